@@ -1,0 +1,1 @@
+"""Errors, units, case files and stored formats: what every other package shares."""

@@ -1,0 +1,50 @@
+"""The ``traywise`` command. Each module of ``commands`` imports what it needs only when it runs."""
+
+import os
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+
+import typer
+
+from traywise import __version__
+from traywise.base.errors import TraywiseError
+from traywise.cli import commands
+from traywise.cli.common import exit_status, print_error
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"traywise {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
+) -> None:
+    """One rigorous distillation model as optimiser, virtual plant and source of MPC models.
+
+    CASE is a TOML file or the name of a bundled case. Exit status: 0 done, 1 not solved, 2 bad input.
+    """
+
+
+def build_app() -> typer.Typer:
+    """Collect the commands: each module of ``commands`` has ``register(app)``."""
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_options)
+    for module in iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line; an expected error becomes a message and an exit status."""
+    # The matrices are small or sparse: BLAS threads only get in each other's way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(args=arguments, prog_name="traywise")
+    except TraywiseError as error:
+        print_error(error)
+        sys.exit(exit_status(error))
