@@ -66,7 +66,10 @@ def _traces(line: Line, colour: str, in_legend: bool) -> list[dict[str, Any]]:
     y = np.asarray(line.y, dtype=float)
     kept = _kept(y)
     x = np.asarray(line.x)[kept]
-    shared = {"x": [plain(item) for item in x] if x.dtype.kind in "UT" else x, "legendgroup": line.name}
+    shared: dict[str, Any] = {
+        "x": [plain(item) for item in x] if x.dtype.kind in "UT" else x,
+        "legendgroup": line.name,
+    }
     if x.dtype.kind == "O":
         shared["x"] = [plain(item) if isinstance(item, str) else item for item in x]
     trace = {**shared, "y": y[kept], "name": plain(line.name), "showlegend": in_legend}
