@@ -1,0 +1,87 @@
+"""Cells as numbers, however a spreadsheet or historian spells them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from traywise.base.errors import InputError
+
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_SPACED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}) | dict.fromkeys(
+    map(ord, "\u200b\u200e\u200f\ufeff\x1a\x00")
+)
+_NO_VALUE = re.compile(
+    r"|[-?*.#]+|#.*|\[-?\d+\].*|n/?a|n\.a\.|nan|null|none|nil|[-+]?inf(inity)?|err(or)?|missing|invalid"
+    r"|bad.*|.*timeout|.*fail(ed|ure)?|no (data|result|sample|good.*)|shutdown|scan off|intf shut"
+    r"|pt created|not connect(ed)?|configure|(over|under) ?range|out of serv(ice)?|arc off-line",
+    re.IGNORECASE,
+)
+
+
+def clean(cell: str) -> str:
+    """Remove padding, invisible characters, and the marks by which spreadsheets keep a cell as text."""
+    text = cell.translate(_TYPOGRAPHY).strip()
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1].strip()
+    return text[1:] if re.match(r"'\s*[-=+@\d]", text) else text
+
+
+def means_no_value(text: str) -> bool:
+    """Say whether a cell is empty, or holds what historians and spreadsheets write for a missing value."""
+    return _NO_VALUE.fullmatch(text) is not None
+
+
+def _bare(text: str) -> str:
+    """Return a number without accountants' signs and spaces between thousands."""
+    if text.startswith("(") and text.endswith(")"):
+        text = f"-{text[1:-1]}"
+    elif text.endswith("-"):
+        text = f"-{text[:-1]}"
+    return re.sub("[ '’]", "", text) if _SPACED.fullmatch(text) else text
+
+
+def to_number(text: str, decimal: str = ".") -> float:
+    """Read a cleaned cell, or return NaN. ``decimal`` settles 1,234 and 1.234; "12 %" reads as 12."""
+    text = _bare(text.removesuffix("%").rstrip())
+    for mark in (decimal, *([] if _PLAIN.fullmatch(text) or _WITH_COMMA.fullmatch(text) else ".,")):
+        if _GROUPED[mark].fullmatch(text):
+            return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+    if _PLAIN.fullmatch(text) or _WITH_COMMA.fullmatch(text):
+        return float(text.replace(",", "."))
+    return math.nan
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str, source: str) -> str:
+    """Tell from the cleaned cells whether the file writes decimal points or commas."""
+    votes = {".": 0, ",": 0}
+    doubtful: dict[str, str] = {}
+    for cell in cells:
+        text = _bare(cell.removesuffix("%").rstrip())
+        marks = [character for character in text if character in ".,"]
+        if not marks or math.isnan(to_number(text)):
+            continue
+        last, other = marks[-1], "," if marks[-1] == "." else "."
+        if not _GROUPED[other].fullmatch(text):
+            votes[last] += 1
+        elif len(marks) > 1:
+            votes[other] += 1
+        else:
+            doubtful.setdefault(last, cell)
+    if any(votes.values()):
+        return "," if votes[","] > votes["."] else "."
+    if "," not in doubtful:
+        return "."
+    if delimiter == ";":
+        return ","
+    if delimiter == "," and "." in doubtful:
+        return "."
+    raise InputError(
+        f"{source}: '{doubtful[',']}' may have a decimal comma or a thousands separator. "
+        "Say which with --decimal , or --decimal ."
+    )
