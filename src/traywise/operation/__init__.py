@@ -1,0 +1,30 @@
+"""Plant, MPC and RTO run together in simulated time, and scored. Times are in minutes."""
+
+from traywise.operation.instruments import Instruments
+from traywise.operation.linear_plant import LinearPlant
+from traywise.operation.loop import Sample
+from traywise.operation.optimizing import Advice, Optimizer, Situation
+from traywise.operation.process import Process
+from traywise.operation.results import Run, Study
+from traywise.operation.scoring import Score
+from traywise.operation.simulation import Simulation, simulate
+from traywise.operation.study import run
+from traywise.operation.system import ControlSystem, Decision
+
+__all__ = [
+    "Advice",
+    "ControlSystem",
+    "Decision",
+    "Instruments",
+    "LinearPlant",
+    "Optimizer",
+    "Process",
+    "Run",
+    "Sample",
+    "Score",
+    "Simulation",
+    "Situation",
+    "Study",
+    "run",
+    "simulate",
+]

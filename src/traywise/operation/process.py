@@ -1,0 +1,237 @@
+"""A case made ready to run: its plant, its linear model and its control systems."""
+
+import copy
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from traywise.base.case import Case, load_case
+from traywise.base.errors import InputError, suggest
+from traywise.base.plant import Plant
+from traywise.base.signals import Signals
+from traywise.linear import LinearModel
+from traywise.linear.transfer import PlantTable
+from traywise.mpc import Controller, ControllerSettings
+from traywise.operation.linear_plant import LinearPlant
+from traywise.operation.optimizing import Optimizer, RtoLayer
+from traywise.operation.settings import NO_MPC, ControlSettings, RtoTiming, Structure
+from traywise.operation.system import ControlSystem
+
+CaseLike = Case | Path | str | Mapping[str, Any]
+PROFIT = "profit_per_h"
+_ROUND_MINUTES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 60.0)
+
+
+def response_time(model: LinearModel) -> float:
+    """Return the time after a step by which nine in ten channels are within 5 % of their asymptotes."""
+    dead = max((float(block.delays.max()) for block in model.blocks), default=0.0)
+    horizon = max(2 * dead, 1.0, *(getattr(block, "duration", 0.0) for block in model.blocks))
+    while True:
+        sampled = model.discretize(horizon / 100)
+        later = np.arange(101)[:, None, None] - sampled.head
+        left = np.abs(sampled.step_response(100) - sampled.level - later * sampled.slope)
+        unsettled = left > 0.05 * left.max(axis=0) + 1e-12 * np.abs(sampled.level)
+        counts = (101 - unsettled[::-1].argmax(axis=0))[unsettled.any(axis=0)]
+        needed = float(np.quantile(counts, 0.9)) if counts.size else 100.0
+        if needed <= 100 or horizon > 1e5:
+            return needed * horizon / 100
+        horizon *= 3
+
+
+class Process:
+    """A case whose plant is linear, and the base of one whose plant is rigorous. ``Process.of`` picks."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.signals = Signals.of(case)
+        self.settings: ControlSettings = case.section("control", ControlSettings)
+        self._models: dict[str, LinearModel] = {}
+
+    @staticmethod
+    def of(case: CaseLike) -> "Process":
+        case = load_case(case)
+        if "columns" in case:
+            from traywise.operation.rigorous import RigorousProcess
+
+            return RigorousProcess(case)
+        if "plant" not in case:
+            raise case.error("columns", "a plant is required: rigorous in [columns], or linear in [plant]")
+        return Process(case)
+
+    @cached_property
+    def exact_model(self) -> LinearModel:
+        """The plant's own linear model, with the dead time of its analysers."""
+        return self._with_analysers(self._plant_model)
+
+    @cached_property
+    def _plant_model(self) -> LinearModel:
+        return LinearModel.from_case(self.case)
+
+    def _with_analysers(self, model: LinearModel) -> LinearModel:
+        return model.delayed({name: output.delay for name, output in self.signals.outputs.items()})
+
+    def plant(self, changes: Mapping[str, Any] | None = None, step: float | None = None) -> Plant:
+        """Return a plant at steady state. ``step`` is the shortest time by which it will be advanced."""
+        if changes:
+            raise InputError("a linear plant starts at its operating point: use an event at time 0")
+        return LinearPlant(self._plant_model, step or self.sample_time)
+
+    def extras(self, plant: Plant) -> dict[str, float]:
+        """Return what is trended beside the signals: the profit, and the paths of control.record."""
+        if self.settings.record:
+            raise self.case.error("control.record", "a linear plant has no paths")
+        return {}
+
+    def optimizer(self) -> Optimizer | None:
+        """Return the RTO, if the case has one."""
+        return None
+
+    def model_at(self, changes: Mapping[str, Any]) -> LinearModel:
+        """Return the linear model at another operating point."""
+        raise InputError("a linear plant has one model everywhere: give gain_uncertainty instead")
+
+    def _tested_model(self) -> LinearModel:
+        raise InputError("step tests are not available")
+
+    def model(self, source: str | PlantTable | None = None) -> LinearModel:
+        """Return the controllers' model: that of [control], unless ``source`` names another."""
+        source = source or self.settings.model or "plant"
+        if (key := repr(source)) not in self._models:
+            if isinstance(source, PlantTable):
+                document = {**self.case.document, "plant": source.model_dump(exclude_unset=True)}
+                within = Case(document, f"{self.case.source}: the controllers' model", self.case.folder)
+                model = self._with_analysers(LinearModel.from_case(within))
+            elif source == "plant":
+                model = self.exact_model
+            elif source == "steptest":
+                model = self._tested_model()
+            else:
+                model = LinearModel.load(self.case.folder / source)
+            self._models[key] = self.checked(model)
+        return self._models[key]
+
+    def checked(self, model: LinearModel) -> LinearModel:
+        """Return the part of a model that is about this case's signals, or refuse one that is not."""
+        for name in (*model.inputs, *model.outputs):
+            if name not in self.signals.all:
+                problem = f"the case has no signal '{name}'. {suggest(name, self.signals.all)}"
+                raise self.case.error("control.model", problem)
+        for name, signal in self.signals.all.items():
+            if (unit := model.units.get(name)) and signal.unit and unit != signal.unit:
+                raise self.case.error(
+                    "control.model", f"it has '{name}' in {unit}, but the case in {signal.unit}"
+                )
+        return model.select(
+            inputs=[name for name in model.sources if name in self.signals.inputs],
+            disturbances=[name for name in model.sources if name in self.signals.disturbances],
+        )
+
+    @cached_property
+    def response_time(self) -> float:
+        """Roughly how long the plant takes to settle with no MPC."""
+        return response_time(self.exact_model)
+
+    @cached_property
+    def sample_time(self) -> float:
+        if self.settings.sample_time:
+            return self.settings.sample_time
+        return min(_ROUND_MINUTES, key=lambda minutes: abs(math.log(100 * minutes / self.response_time)))
+
+    @cached_property
+    def _tuning(self) -> dict[str, ControllerSettings]:
+        return self.case.section("controllers", dict[str, ControllerSettings])
+
+    @cached_property
+    def structures(self) -> dict[str, Structure]:
+        """Everything that can be run by name: each controller, each group, and "none"."""
+        named = self.settings.structures
+        alone = {name: Structure(controllers=[name]) for name in self._tuning or ["mpc"]}
+        for name, structure in named.items():
+            for member in structure.controllers:
+                if member not in alone:
+                    problem = f"no controller '{member}'. {suggest(member, alone)}"
+                    raise self.case.error(f"control.structures.{name}.controllers", problem)
+        return {NO_MPC: Structure(description="regulatory loops only"), **alone, **named}
+
+    @property
+    def compared(self) -> list[str]:
+        """The structures that a scenario runs unless it names others: the groups, and what is in none."""
+        named = self.settings.structures
+        grouped = {member for structure in named.values() for member in structure.controllers}
+        return [name for name in self.structures if name in named or name not in grouped | {NO_MPC}]
+
+    def structure(self, name: str) -> Structure:
+        if name not in self.structures:
+            raise InputError(f"no controller '{name}'. {suggest(name, self.structures)}")
+        return self.structures[name]
+
+    def variant(self, name: str) -> "Process":
+        """Return the process as one structure sees it, with that structure's overrides."""
+        structure = self.structure(name)
+        if not (structure.overrides or structure.without):
+            return self
+        document = copy.deepcopy(dict(self.case.document))
+        for entry in structure.without:
+            section, _, key = entry.partition(".")
+            table = document.get(section) if key else document
+            if not isinstance(table, dict) or table.pop(key or section, None) is None:
+                raise self.case.error(f"control.structures.{name}.without", f"the case has no '{entry}'")
+        return Process.of(Case(document, self.case.source, self.case.folder).merged(structure.overrides))
+
+    def _controller(self, name: str, model: LinearModel) -> Controller:
+        if name not in self._tuning:
+            return Controller(model, self.sample_time, signals=self.signals)
+        try:
+            points = self.settings.operating_points if self._tuning[name].type == "ihmpc-robust" else []
+            others = [self.model_at(changes) for changes in points]
+        except InputError as error:
+            raise self.case.error("control.operating_points", str(error)) from None
+        return Controller.from_case(self.case, name, model, self.sample_time, other_models=others)
+
+    def control_system(
+        self,
+        name: str | None = None,
+        *,
+        rto: RtoTiming | None = None,
+        model: LinearModel | None = None,
+        optimizer: Optimizer | None = None,
+        executor: Executor | None = None,
+    ) -> ControlSystem:
+        """Build the controller or structure ``name`` (by default the first), with the RTO above it."""
+        name = name or self.compared[0]
+        structure = self.structure(name)
+        controllers = {
+            member: self._controller(member, self.checked(model) if model else self.model(structure.model))
+            for member in structure.controllers
+        }
+        coordinator = None
+        if structure.coordinator:
+            from traywise.mpc import Coordinator
+
+            coordinator = Coordinator.from_case(self.case, controllers)
+        moved = [u for layer in (*controllers.values(), coordinator) if layer for u in layer.inputs]
+        if twice := [u for u in moved if moved.count(u) > 1]:
+            raise self.case.error(f"control.structures.{name}", f"two of its controllers move '{twice[0]}'")
+        for target in self.settings.targets or ():
+            if target not in self.signals.all:
+                raise self.case.error(
+                    "control.targets", f"no signal '{target}'. {suggest(target, self.signals.all)}"
+                )
+        layer = None
+        if rto != "off" and (optimizer := optimizer or self.optimizer()):
+            layer = RtoLayer(optimizer, self.signals, self.settings, rto or "events", executor)
+        elif rto not in (None, "off"):
+            raise self.case.error("scenarios.rto", "an RTO needs a rigorous plant and [economics]")
+        return ControlSystem(
+            self.signals,
+            self.sample_time,
+            controllers,
+            coordinator=coordinator,
+            rto=layer,
+            rto_targets=self.settings.targets,
+        )

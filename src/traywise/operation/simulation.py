@@ -1,0 +1,126 @@
+"""The plant on its own, with its regulatory loops and instruments but no MPC."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from traywise.base import storage, units
+from traywise.base.case import load_case
+from traywise.base.errors import InputError
+from traywise.base.schema import parse
+from traywise.operation.instruments import Instruments
+from traywise.operation.loop import Loop
+from traywise.operation.process import CaseLike, Process
+from traywise.operation.results import Recorder
+from traywise.operation.scenarios import check_names
+from traywise.operation.settings import NO_MPC, Scenario
+from traywise.operation.system import ControlSystem
+
+KIND, FORMAT = "plant state", 1
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """An open-loop run. Its tables have a row a step, indexed by the plant's clock in minutes."""
+
+    case: str
+    start: dict[str, float]
+    """The plant before the first change."""
+    trend: pd.DataFrame
+    """True values: the signals, the recorded paths and, with economics, ``profit_per_h``."""
+    measured: pd.DataFrame
+    """The signals as the instruments show them."""
+    units: dict[str, str]
+    state: dict[str, Any]
+    """The plant and its instruments at the end, for ``simulate(restore=...)``."""
+    error: str | None = None
+    """Why it stopped early, if it did."""
+
+    def table(self) -> pd.DataFrame:
+        """Return what a historian would hold; and, where that differs from the truth, ``NAME:true``."""
+        differs = [name for name in self.measured if not self.measured[name].equals(self.trend[name])]
+        return self.trend.assign(**self.measured).join(self.trend[differs].add_suffix(":true"))
+
+    def save_state(self, path: Path | str) -> None:
+        storage.save(path, KIND, FORMAT, self.state)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "case": self.case,
+            "converged": self.error is None,
+            **({"error": self.error} if self.error else {}),
+            "time_min": self.trend.index.tolist(),
+            "start": self.start,
+            "final": self.trend.iloc[-1].to_dict(),
+            "trend": self.trend.to_dict("list"),
+            "measured": self.measured.to_dict("list"),
+        }
+
+
+def _positive_minutes(name: str, value: object) -> float:
+    try:
+        if (minutes := units.minutes(value)) <= 0:
+            raise InputError(f"expected a positive time, but got {value!r}")
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    return minutes
+
+
+def _restore(loop: Loop, state: Mapping[str, Any], source: object, case: str, noise_too: bool) -> None:
+    try:
+        if state["case"] != case:
+            raise InputError(f"it is a state of '{state['case']}', not of '{case}'")
+        loop.restore(state, noise_too=noise_too)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        raise InputError(f"{source}: damaged, or of a case with other signals: {error!r}") from None
+
+
+def simulate(
+    case: CaseLike,
+    duration: float | str,
+    *,
+    step: float | str | None = None,
+    changes: Mapping[str, Any] | None = None,
+    events: Sequence[Mapping[str, Any]] = (),
+    record: Mapping[str, str] | None = None,
+    noise: bool = False,
+    seed: int | None = None,
+    restore: Path | str | Mapping[str, Any] | None = None,
+) -> Simulation:
+    """March the plant for ``duration`` from its steady state, or from a state to ``restore``.
+
+    ``changes`` are made at once, and ``events`` are tables as in [[scenarios.events]]. ``record`` gives
+    further paths to trend, with their units. A restored run goes on with its noise unless given a ``seed``.
+    """
+    duration = _positive_minutes("duration", duration)
+    case = load_case(case)
+    process = Process.of(case.merged({"control": {"record": dict(record)}}) if record else case)
+    listed = [*events, {"set": dict(changes or {})}]
+    scenario: Scenario = parse(
+        Scenario, {"name": case.name, "duration": duration, "seed": seed or 0, "events": listed}, "simulation"
+    )
+    for j, event in enumerate(scenario.events):
+        check_names(process, event, f"events.{j + 1}")
+    state = (
+        restore if restore is None or isinstance(restore, Mapping) else storage.load(restore, KIND, FORMAT)
+    )
+    step = step if step is not None else (state or {}).get("step") or process.settings.sample_time
+    step = min(process.sample_time, duration) if step is None else _positive_minutes("step", step)
+    instruments = Instruments(process.signals, noise=noise, seed=scenario.seed)
+    loop = Loop(process.plant(step=step), instruments, ControlSystem(process.signals, step, {}))
+    if state is not None:
+        _restore(loop, state, "restore" if state is restore else restore, case.name, seed is None)
+    began = loop.plant.time
+    recorder = Recorder(process, loop.plant.read() | process.extras(loop.plant))
+    run = recorder.run(scenario, NO_MPC, loop.march(duration, scenario.events))
+    trend, measured = (table.set_axis(table.index + began) for table in (run.trend, run.measured))
+    shown_in = {
+        name: signal.unit or "" for name, signal in process.signals.all.items()
+    } | process.settings.record
+    ending = {"case": case.name, "step": step, **loop.snapshot()}
+    return Simulation(case.name, run.start, trend, measured, shown_in, ending, run.error)
