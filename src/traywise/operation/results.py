@@ -210,13 +210,10 @@ class Study:
         rows = []
         results = [run.to_dict() for run in self.runs]
         published: Published = self.process.case.section("published", Published)
-        for i, figure in enumerate(published.figures):
+        for figure in published.figures:
             matches = (r for r in results if r["name"] == figure.scenario)
             if result := next((r for r in matches if figure.controller in (None, r["controller"])), None):
                 group, _, name = figure.key.partition(".")
-                if group not in result or isinstance(result[group], dict) != bool(name):
-                    problem = f"'{figure.key}' is no figure of a run. {suggest(group, result)}"
-                    raise self.process.case.error(f"published.figures.{i + 1}.key", problem)
                 ours = result[group].get(name) if name else result[group]
                 rows.append((figure.scenario, figure.label, figure.value, ours, figure.fitted, figure.note))
         return pd.DataFrame(rows, columns=["scenario", "figure", "published", "ours", "fitted", "note"])

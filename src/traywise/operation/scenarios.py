@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 
 from traywise.base.errors import InputError, suggest
 from traywise.operation.instruments import METER_FAULTS
-from traywise.operation.process import Process
-from traywise.operation.settings import Event, Scenario
+from traywise.operation.process import PROFIT, Process
+from traywise.operation.settings import NO_MPC, Event, Published, Scenario
 
 _INPUT_FAULTS = ("manual", "saturated-high", "saturated-low", "stuck")
 
@@ -60,6 +60,26 @@ def read_scenarios(process: Process) -> dict[str, Scenario]:
             check_names(process, event, f"{key}.events.{j + 1}")
         found[scenario.name] = scenario
     return found
+
+
+def check_published(process: Process, scenarios: Mapping[str, Scenario]) -> None:
+    """Refuse a published figure that no run could give."""
+    published: Published = process.case.section("published", Published)
+    signals = process.signals
+    trended = [*signals.all, *process.settings.record, PROFIT]
+    groups = dict.fromkeys(("start", "final", "mean", "targets"), trended)
+    groups |= dict.fromkeys(("off_spec_fraction", "worst_excursion", "mean_excursion"), list(signals.outputs))
+    groups |= {"travel": list(signals.inputs), "settling_time_min": [""], "failed_solves": [""]}
+    for i, figure in enumerate(published.figures):
+        group, _, name = figure.key.partition(".")
+        try:
+            pick(scenarios, figure.scenario)
+            process.structure(figure.controller or NO_MPC)
+            if name not in groups.get(group, ()):
+                hint = suggest(name, groups[group]) if group in groups else suggest(group, groups)
+                raise InputError(f"a run has no figure '{figure.key}'. {hint}")
+        except InputError as error:
+            raise process.case.error(f"published.figures.{i + 1}", str(error)) from None
 
 
 def pick(scenarios: Mapping[str, Scenario], name: str) -> Scenario:

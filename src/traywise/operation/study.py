@@ -12,7 +12,7 @@ from traywise.operation.loop import Hook, Loop, sample_count
 from traywise.operation.optimizing import Optimizer, RtoLayer
 from traywise.operation.process import CaseLike, Process
 from traywise.operation.results import Recorder, Run, Study
-from traywise.operation.scenarios import duration_of, pick, read_scenarios
+from traywise.operation.scenarios import check_published, duration_of, pick, read_scenarios
 from traywise.operation.settings import NO_MPC, Scenario
 
 
@@ -36,6 +36,7 @@ class _Runner:
 
     def __post_init__(self) -> None:
         self.scenarios = read_scenarios(self.process)
+        check_published(self.process, self.scenarios)
 
     def _variant(self, controller: str) -> Process:
         if controller not in self._variants:

@@ -1,0 +1,40 @@
+"""Time the main job: python benchmarks/closed_loop.py [CASE]"""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def whole_command(case):
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        command = [sys.executable, "-m", "traywise", "run", case, "--out", folder]
+        subprocess.run(command, check=True, capture_output=True)
+        elapsed = time.perf_counter() - began
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    gigabytes = used.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    print(
+        f"traywise run {case}: {elapsed:.1f} s, {used.ru_utime + used.ru_stime:.1f} s of CPU, {gigabytes:.2f} GB"
+    )
+
+
+def each_run(case):
+    from traywise.operation import run
+
+    starts = []
+    study = run(case, progress=lambda line: starts.append((line, time.process_time())))
+    ends = [began for _, began in starts[1:]] + [time.process_time()]
+    for (line, began), ended in zip(starts, ends, strict=True):
+        print(f"{ended - began:6.2f} s of CPU  {line}")
+    print(study.scores().to_string())
+
+
+if __name__ == "__main__":
+    name = sys.argv[1] if len(sys.argv) > 1 else "pp-splitter"
+    whole_command(name)
+    each_run(name)
