@@ -168,5 +168,5 @@ def block_to_dict(block: Block) -> dict[str, Any]:
 
 
 def block_from_dict(content: Mapping[str, Any]) -> Block:
-    fields = {key: tuple(v) if isinstance(v, list) else v for key, v in content.items()}
-    return _KINDS[fields.pop("kind")](**fields)  # type: ignore[arg-type]
+    fields: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in content.items()}
+    return _KINDS[fields.pop("kind")](**fields)

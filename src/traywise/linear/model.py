@@ -130,7 +130,7 @@ class LinearModel:
         """Return the [plant] of a case, without the dead time of its analysers."""
         case = load_case(case)
         signals = Signals.of(case)
-        plant = case.section("plant", PlantTable)
+        plant: PlantTable = case.section("plant", PlantTable)
         names: dict[str, Any] = {key: list(table) for key, table in vars(signals).items()}
         try:
             if plant.file:

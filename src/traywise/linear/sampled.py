@@ -25,6 +25,8 @@ class SampledModel:
     """``effect[output, :, input]`` is what a unit move adds to the state [head, level, slope, modes].
 
     An output is read just before the move of its sample, so direct feedthrough shows one sample later.
+    ``transition`` is F and ``readout`` is c, by output. ``onset`` holds the modes of a unit move at the first
+    sample after its dead time.
     """
 
     sample_time: float
@@ -32,6 +34,7 @@ class SampledModel:
     effect: np.ndarray
     transition: np.ndarray
     readout: np.ndarray
+    onset: np.ndarray
 
     @property
     def level(self) -> np.ndarray:
@@ -63,32 +66,23 @@ class SampledModel:
         result[:, n + 2 :] = self.transition @ modes
         return result
 
-    def predictor(self, samples: Sequence[int] | np.ndarray) -> np.ndarray:
-        """Return the rows [output, sample, state] that give the outputs at rising ``samples`` ahead."""
-        n = self.head
-        rows = np.zeros((len(self.effect), len(samples), self.effect.shape[1]))
-        readout, reached = self.readout[:, None], n
-        for row, sample in zip(rows.swapaxes(0, 1), samples, strict=True):
-            if sample < n:
-                row[:, sample] = 1
-                continue
-            readout = readout @ np.linalg.matrix_power(self.transition, sample - reached)
-            row[:, n], row[:, n + 1], row[:, n + 2 :], reached = 1, sample - n, readout[:, 0], sample
+    def outlook(self, samples: int) -> np.ndarray:
+        """Return the rows [output, l, :] that turn [level, slope, modes] into the output at ``head + l``."""
+        rows = np.ones((len(self.readout), max(samples, 0), 2 + self.readout.shape[1]))
+        readout = self.readout[:, None]
+        for later in range(samples):
+            rows[:, later, 1], rows[:, later, 2:] = later, readout[:, 0]
+            readout = readout @ self.transition
         return rows
 
     def step_response(self, samples: int) -> np.ndarray:
         """Return the responses [sample, output, input] from sample 0 to ``samples``."""
-        response = np.empty((max(samples + 1, self.head), *self.level.shape))
-        response[: self.head] = self.effect[:, : self.head].swapaxes(0, 1)
-        modes, readout = self.effect[:, self.head + 2 :], self.readout[:, None]
-        for later, row in enumerate(response[self.head :]):
-            row[:] = self.level + later * self.slope + (readout @ modes)[:, 0]
-            readout = readout @ self.transition
-        return response[: samples + 1]
+        late = self.outlook(samples + 1 - self.head) @ self.effect[:, self.head :]
+        return np.hstack([self.effect[:, : self.head], late]).swapaxes(0, 1)[: samples + 1]
 
     def scaled(self, factors: np.ndarray) -> Self:
         """Multiply each channel by its factor. States stay valid, so that gains can change in a run."""
-        return replace(self, effect=self.effect * factors[:, None])
+        return replace(self, effect=self.effect * factors[:, None], onset=self.onset * factors[:, None])
 
 
 def _first_sample(delays: np.ndarray, sample_time: float) -> np.ndarray:
@@ -120,10 +114,10 @@ def discretize(
         np.zeros((len(outputs), head + 2 + order, len(inputs))),
         np.zeros((len(outputs), order, order)),
         np.zeros((len(outputs), order)),
+        np.zeros((len(outputs), order, len(inputs))),
     )
     times = np.arange(head + 1) * sample_time
-    starts = np.zeros((len(outputs), order, len(inputs)))  # the modes, at the first sample that each shows
-    firsts = np.zeros(starts.shape)
+    firsts = np.zeros(model.onset.shape)
     used = np.zeros(len(outputs), int)
     for block in blocks:
         rows = [row_of[name] for name in block.outputs]
@@ -142,13 +136,13 @@ def discretize(
                 used[row] = own.stop
                 model.transition[row, own, own], model.readout[row, own] = exponentials[sample_time], c[i]
                 for j, column in enumerate(columns):
-                    starts[row, own, column] = exponentials[waits[i, j]] @ b[:, j]
+                    model.onset[row, own, column] = exponentials[waits[i, j]] @ b[:, j]
                     firsts[row, own, column] = first[i, j]
         for i, row in enumerate(rows):
             model.effect[row][: head + 2, columns] += np.vstack([response[:, i], slope[i] * sample_time])
-    modes = np.zeros_like(starts)
+    modes = np.zeros_like(model.onset)
     for sample in range(1, head + 1):
-        modes = model.transition @ modes + starts * (firsts == sample)
+        modes = model.transition @ modes + model.onset * (firsts == sample)
         if sample < head:
             model.effect[:, sample] += (model.readout[:, None] @ modes)[:, 0]
     model.effect[:, head + 2 :] = modes

@@ -20,13 +20,13 @@ class TransferFunction(Table):
     """Time constants of the denominator."""
     leads: list[Minutes] = []
     """Time constants of the numerator; a negative one gives an inverse response."""
-    numerator: list[float] = Field([1.0], min_length=1)
+    numerator: list[float] = Field(default=[1.0], min_length=1)
     """A polynomial in s, highest power first."""
-    denominator: list[float] = Field([1.0], min_length=1)
+    denominator: list[float] = Field(default=[1.0], min_length=1)
     """A polynomial in s, highest power first."""
     integrating: bool = False
     """Divide by s as well, so that the gain is a rate of change per minute."""
-    delay: Minutes = Field(0.0, ge=0)
+    delay: Minutes = Field(default=0.0, ge=0)
     """Dead time. It need not be a whole number of samples."""
 
     @model_validator(mode="after")
