@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 from traywise.base.errors import InputError, suggest
 from traywise.base.schema import parse
@@ -52,11 +52,14 @@ class Case:
     def __contains__(self, key: str) -> bool:
         return key in self.document
 
-    def section(self, key: str, annotation: type[T] | Any, default: object = None) -> T:
+    @overload
+    def section(self, key: str, annotation: type[T], default: object = None) -> T: ...
+    @overload
+    def section(self, key: str, annotation: object, default: object = None) -> Any: ...
+    def section(self, key: str, annotation: Any, default: object = None) -> Any:
         """Validate one section. An absent one reads as ``default``, or else as an empty table."""
         data = self.document.get(key, {} if default is None else default)
-        result: T = parse(annotation, data, self.source, key)
-        return result
+        return parse(annotation, data, self.source, key)
 
     def merged(self, changes: Mapping[str, Any]) -> "Case":
         """Return a copy with nested ``changes`` laid over it. None removes a key."""

@@ -33,7 +33,7 @@ class Signal(Table):
 class Input(Signal):
     """A manipulated input: a quantity that the plant holds, or the set point of a loop."""
 
-    max_move: float | None = Field(None, gt=0)
+    max_move: float | None = Field(default=None, gt=0)
     """The largest change in one sample."""
 
 
@@ -42,13 +42,13 @@ class Output(Signal):
 
     log: bool = False
     """Linear models and controllers work on its logarithm, as suits an impurity."""
-    delay: Minutes = Field(0.0, ge=0)
+    delay: Minutes = Field(default=0.0, ge=0)
     """Dead time of its analyser."""
-    period: Minutes = Field(0.0, ge=0)
+    period: Minutes = Field(default=0.0, ge=0)
     """Time between analyser results; 0 for a continuous measurement."""
-    noise: float = Field(0.0, ge=0)
+    noise: float = Field(default=0.0, ge=0)
     """Standard deviation of its measurement noise, where a run asks for noise."""
-    back_off: float = Field(0.0, ge=0)
+    back_off: float = Field(default=0.0, ge=0)
     """How far inside its limits the RTO stays."""
 
 

@@ -1,0 +1,54 @@
+"""Checks on a steady state that do not rest on the solver's own residuals."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from traywise.flowsheets.model import Model
+from traywise.flowsheets.nodes.node import Node
+
+TOLERANCE = 1e-8
+#: A component that is less than this share of a unit's flow has its balance judged against that share.
+_TRACE = 1e-8
+
+
+def imbalances(model: Model, z: np.ndarray, node: Node) -> tuple[np.ndarray, float]:
+    """Return a unit's relative error in each component's balance, and in its energy balance."""
+    streams = model.network.streams.values()
+    entering = [model.port(stream.name) for stream in streams if stream.target == node.name]
+    leaving = [model.port(stream.name) for stream in streams if stream.source == node.name]
+    signs = np.array([1.0] * len(entering) + [-1.0] * len(leaving))
+    moles = np.array([port.component_flows(z) for port in entering + leaving])
+    energies = np.array([z[port.flow] * z[port.enthalpy] for port in entering + leaving])
+    whole, heat = np.abs(moles).sum() / 2 + 1e-3 * model.throughput(z), node.heat_added(z)
+    material = np.abs(signs @ moles) / np.maximum(np.abs(moles).sum(axis=0) / 2, _TRACE * whole)
+    return material, float(abs(signs @ energies + heat) / (np.abs(energies).sum() + abs(heat) + 1e4 * whole))
+
+
+def closure(model: Model, z: np.ndarray) -> tuple[float, float]:
+    """Return the largest relative error of any component's and any energy balance, over all units."""
+    errors = [imbalances(model, z, node) for node in model.nodes.values() if node.inlets]
+    return max(float(material.max()) for material, _ in errors), max(energy for _, energy in errors)
+
+
+def unphysical(model: Model, z: np.ndarray, nodes: Sequence[Node]) -> Iterator[str]:
+    """Yield what no real plant could do, steady or not."""
+    names = {node.name for node in nodes}
+    for name, stream in model.network.streams.items():
+        if stream.source in names and z[model.port(name).flow] < -1e-9 * model.throughput(z):
+            yield f"the flow of '{name}' would be negative"
+    for node in nodes:
+        yield from node.faults(z)
+
+
+def faults(model: Model, z: np.ndarray, nodes: Sequence[Node]) -> Iterator[str]:
+    """Yield each reason why ``z`` is not a valid steady state of ``nodes``."""
+    yield from unphysical(model, z, nodes)
+    for node in nodes:
+        if node.inlets:
+            material, energy = imbalances(model, z, node)
+            if not material.max() <= TOLERANCE:
+                component = model.method.names[material.argmax()]
+                yield f"the balance of {component} over '{node.name}' is off by {material.max():.1e}"
+            if not energy <= TOLERANCE:
+                yield f"the energy balance over '{node.name}' is off by {energy:.1e}"

@@ -1,0 +1,52 @@
+"""Compositions as users write them."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from traywise.base import units
+from traywise.base.errors import InputError
+from traywise.properties.method import Method
+
+Basis = Literal["mole", "molar", "mass", "weight", "volume"]
+_SAME = {"molar": "mole", "weight": "mass"}
+
+
+def mole_fractions(
+    method: Method, given: Mapping[str, Any] | list[float], basis: str | None, key: str, warnings: list[str]
+) -> np.ndarray:
+    """Read fractions or percentages. A sum that is neither 1 nor 100 is normalised, with a warning."""
+    if isinstance(given, list):
+        if len(given) != len(method.names):
+            raise InputError(
+                f"{key}: expected {len(method.names)} values, one for each component, but got {len(given)}"
+            )
+        given = dict(zip(method.names, given, strict=True))
+    amounts, named = np.zeros(len(method.names)), set()
+    bases = {_SAME.get(basis, basis)} if basis else set()
+    with_units = set()
+    for name, value in given.items():
+        try:
+            position, (number, unit) = method.position(name), units.split(value)
+            amounts[position] = unit.measuring("number").to_si(number)
+        except InputError as error:
+            raise InputError(f"{key}.{name}: {error}") from None
+        if number < 0 or position in named:
+            raise InputError(f"{key}.{name}: " + ("must not be negative" if number < 0 else "is given twice"))
+        named.add(position)
+        bases |= {unit.basis} if unit.basis else set()
+        with_units.add(bool(unit.text))
+    total = amounts.sum()
+    if len(bases) > 1:
+        raise InputError(f"{key}: mixes the {' and '.join(sorted(bases))} bases")
+    if len(with_units) > 1 and total > 1.5:
+        raise InputError(
+            f"{key}: beside values with units, a plain number is a fraction of 1: write the % sign"
+        )
+    if total == 0:
+        raise InputError(f"{key}: all its values are zero")
+    if min(abs(total - 1), abs(total / 100 - 1)) > 1e-6:
+        warnings.append(f"{key} sums to {total:.7g}, not to 1 or 100; it was normalised")
+    moles = amounts / np.array(method.per_mole(bases.pop() if bases else "mole"))
+    return moles / moles.sum()

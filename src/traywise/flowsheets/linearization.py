@@ -1,0 +1,96 @@
+"""The exact linearisation of the virtual plant, reduced to a small stable model."""
+
+import numpy as np
+
+from traywise.base.errors import SolveError
+from traywise.flowsheets.regulation import Dynamics
+from traywise.flowsheets.state import SteadyState
+from traywise.linear import LinearModel
+from traywise.linear.reduction import reduce
+from traywise.solvers.equations import Factors, SingularError
+
+
+class Response:
+    """The exact transfer matrix from a plant's inputs and disturbances to its outputs, loops closed.
+
+    It is in the signals' units and in minutes, with log outputs as logarithms and with no analyser delays.
+    """
+
+    def __init__(self, state: SteadyState) -> None:
+        model = state.flowsheet.model
+        signals, found = model.signals, model.signal_quantities
+        if not (signals.inputs and signals.outputs):
+            raise model.case.error("inputs", "a linear model needs [inputs] and [outputs]")
+        z, regulation = state.flowsheet.running(state)
+        outputs = [found[name][0] for name in signals.outputs]
+        dynamics = Dynamics(model, z, regulation, outputs)
+        setpoints = {
+            loop.measured.slot: i for loop, i in zip(regulation.loops, dynamics.setpoints, strict=True)
+        }
+        sources = [found[name] for name in (*signals.inputs, *signals.disturbances)]
+        columns = np.array([setpoints.get(q.slot) or dynamics.columns([q])[0] for q, _ in sources])
+        z, equations, values = dynamics.at_rest(z), dynamics.equations, state.signals()
+        for name, output in signals.outputs.items():
+            if output.log and not values[name] > 0:
+                raise model.case.error(
+                    f"outputs.{name}", f"a log output must be above zero, but is {values[name]:g}"
+                )
+        self._sizes = equations.scales.of(z)[equations.unknowns]
+        self._static = equations.jacobian(z)
+        self._inertia = (equations.jacobian(z, rate=1.0) - self._static) / 60
+        self._inputs = -equations.columns(z, columns) * [unit.factor for _, unit in sources]
+        places = dynamics.columns(outputs)
+        self._rows = equations.position[places]
+        self._direct = (places[:, None] == columns) * [unit.factor for _, unit in sources]
+        self._per_si = np.array(
+            [1 / found[n][1].factor / (values[n] if y.log else 1) for n, y in signals.outputs.items()]
+        )
+
+    def _factors(self, s: complex) -> Factors:
+        try:
+            return Factors((self._static + s * self._inertia).tocsc(), self._sizes)
+        except SingularError:
+            raise SolveError(
+                "the plant has no steady-state gain: a level or an inventory is not controlled"
+            ) from None
+
+    def __call__(self, s: complex) -> np.ndarray:
+        """Return the matrix at the complex frequency ``s``, in 1/min."""
+        moved = self._factors(s).solve(self._inputs + 0 * s)[self._rows] * (self._rows >= 0)[:, None]
+        return (moved + self._direct) * self._per_si[:, None]
+
+    def slowest_time_constant(self) -> float:
+        """Return that of the slowest mode that the inputs excite, in minutes, by inverse iteration."""
+        factors = self._factors(0.0)
+        mode, growth = factors.solve(self._inputs @ np.ones(self._inputs.shape[1])), 1.0
+        for _ in range(40):
+            mode = factors.solve(self._inertia @ mode)
+            growth = float(np.linalg.norm(mode / self._sizes))
+            if not growth:
+                break
+            mode /= growth
+        return growth
+
+
+def linearize(state: SteadyState, fastest: float = 1.0, tolerance: float = 2e-3) -> LinearModel:
+    """Return the linear model of the plant at ``state``, with its regulatory loops closed.
+
+    Its steady-state gain is exact. Up to the frequency 1/``fastest`` (minutes), its response is within about
+    ``tolerance`` of each output's largest.
+    """
+    response, signals, values = Response(state), state.flowsheet.model.signals, state.signals()
+    slowest = max(response.slowest_time_constant(), 10 * fastest)
+    a, b, c, d = reduce(response, 0.1 / slowest, 1 / fastest, tolerance)
+    return LinearModel.from_state_space(
+        a,
+        b,
+        c,
+        d,
+        delays={name: output.delay for name, output in signals.outputs.items() if output.delay},
+        inputs=list(signals.inputs),
+        outputs=list(signals.outputs),
+        disturbances=list(signals.disturbances),
+        units={name: unit.text for name, (_, unit) in state.flowsheet.model.signal_quantities.items()},
+        operating_point=values,
+        log_outputs=[name for name, output in signals.outputs.items() if output.log],
+    )

@@ -1,0 +1,87 @@
+"""Regulatory control: the [loops] and [dynamics] sections, and the equations of a PI loop."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from traywise.base import units
+from traywise.base.errors import InputError
+from traywise.base.schema import Table
+from traywise.flowsheets.fields import Seconds, Setting
+from traywise.flowsheets.paths import Paths
+from traywise.flowsheets.quantity import Quantity
+from traywise.properties.maths import Value, clamp
+
+
+class LoopTable(Table):
+    """A PI loop. Its set point starts at the steady state's value, and is set through the measured path."""
+
+    measure: str
+    """The path that it controls."""
+    manipulate: str
+    """The path that it moves. In a cascade, that is the path which the inner loop measures."""
+    gain: str | None = None
+    """With its sign and both units, as in "-2 t/h per %". By default, from ``response_time``."""
+    integral_time: Seconds | Literal["none"] | None = None
+    """By default four times ``response_time``; "none" gives proportional control."""
+    response_time: Seconds = 300.0
+    """The closed-loop time constant that a default tuning aims at."""
+    min: Setting | None = None
+    """The lowest output. A flow never goes below zero."""
+    max: Setting | None = None
+    """The highest output."""
+
+
+class DynamicsTable(Table):
+    """How the virtual plant is run. A level with no loop gets one on its liquid product."""
+
+    hold: list[str] = []
+    """Paths that stay constant, besides the inputs. By default, reflux, reboiler duty and draws."""
+    tolerance: float = Field(default=1e-4, ge=1e-10, le=1e-2)
+    """The relative error allowed in each time step."""
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A PI loop in SI. With no ``gain`` it is yet to be tuned; with no ``integral_time``, proportional."""
+
+    name: str
+    measured: Quantity
+    manipulated: Quantity
+    gain: float | None = None
+    integral_time: float | None = 1200.0
+    response_time: float = 300.0
+    lower: float | None = None
+    upper: float | None = None
+
+    @classmethod
+    def read(cls, name: str, table: LoopTable, paths: Paths) -> "Loop":
+        gain, measured = None, paths[table.measure]
+        written = next(
+            (units.split(limit)[1].text for limit in (table.min, table.max) if limit is not None), None
+        )
+        manipulated = paths.find(table.manipulate, written)[0]
+        if table.gain is not None:
+            moved, _, per = table.gain.partition(" per ")
+            number, unit = units.split(moved)
+            (manipulated, above), (measured, below) = (
+                paths.find(table.manipulate, unit.text),
+                paths.find(table.measure, per),
+            )
+            gain = number * above.factor / below.factor
+        limits = [None if abs(limit) == float("inf") else limit for limit in manipulated.limits]
+        for k, limit in enumerate((table.min, table.max)):
+            if limit is not None:
+                limits[k] = units.to_si(limit, manipulated.kind)
+        if table.min is not None and table.max is not None and not limits[0] < limits[1]:  # type: ignore[operator]
+            raise InputError("min must be below max")
+        reset = None if table.integral_time == "none" else table.integral_time or 4 * table.response_time
+        return cls(name, measured, manipulated, gain, reset, table.response_time, *limits)
+
+    def output(self, measured: Value, setpoint: Value, reset: Value) -> Value:
+        return clamp(reset + self.gain * (setpoint - measured), self.lower, self.upper)
+
+    def reset_rate(self, output: Value, reset: Value) -> Value:
+        """The integral action, as a lag on the limited output. It cannot wind up past a limit."""
+        return 0.0 if self.integral_time is None else (output - reset) / self.integral_time

@@ -1,0 +1,210 @@
+"""A compiled network with its paths: what steady states, plants and optimisers all work on."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from traywise.base.case import Case
+from traywise.base.errors import InputError, suggest
+from traywise.base.signals import Signals
+from traywise.base.units import Unit
+from traywise.flowsheets.compiled import compiled
+from traywise.flowsheets.derived import add_derived
+from traywise.flowsheets.network import Network, naming
+from traywise.flowsheets.nodes.flash import FeedNode
+from traywise.flowsheets.nodes.node import Node
+from traywise.flowsheets.paths import Paths
+from traywise.flowsheets.quantity import Held, Hold, Quantity
+from traywise.flowsheets.stream import Port, stream_properties
+from traywise.solvers.equations import Scales
+from traywise.solvers.system import System
+
+#: In [specs] or in a change: let the solver find this quantity.
+FREE = "free"
+_LATENT_HEAT = 2e4
+
+
+class Model:
+    """``settings`` is all that the case holds; ``tabled`` is that part of it which stands outside [specs]."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.network = network = Network(case)
+        self.method, self.nodes = network.method, network.nodes
+        self.signals = Signals.of(case)
+        self.compiled = compiled(network)
+        self.size = self.compiled.system.size
+        self.warnings: list[str] = []
+        self.paths = Paths(self.method)
+        for name, node in self.nodes.items():
+            node.v = self.compiled.layout[name]
+        for node in self.nodes.values():
+            node.add_paths(self.paths)
+        feeds = [feed.port("outlet") for feed in network.feeds]
+        for name, stream in network.streams.items():
+            inlets = self.nodes[stream.source].inlet_ports
+            self.paths.add(name, stream_properties(self.method, self.port(name), inlets, feeds))
+        add_derived(case, self.paths)
+        self.tabled = self._tabled()
+        with naming(case, "specs"):
+            self.settings = self.changed(
+                self.tabled, _flattened(case.section("specs", dict[str, Any])), once=True
+            )
+
+    def _tabled(self) -> Held:
+        holds: list[Hold] = []
+        for node in self.nodes.values():
+            with naming(self.case, node.key):
+                holds += node.settings(self.paths)
+        for feed in self.network.feeds:
+            try:
+                holds += feed.composition(self.paths, feed.table.composition, self.warnings)
+            except InputError as error:
+                raise InputError(f"{self.case.source}: {error}") from None
+        return {hold.quantity.slot: hold for hold in holds}
+
+    def port(self, stream: str) -> Port:
+        connection = self.network.streams[stream]
+        return self.nodes[connection.source].port(connection.source_port)
+
+    @cached_property
+    def signal_quantities(self) -> dict[str, tuple[Quantity, Unit]]:
+        """The quantity and the unit of each input, disturbance and output."""
+        found = {}
+        for section in ("inputs", "disturbances", "outputs"):
+            for name, signal in getattr(self.signals, section).items():
+                with naming(self.case, f"{section}.{name}"):
+                    found[name] = self.paths.find(signal.path or name, signal.unit)
+        return found
+
+    def find(self, name: str, unit: str | None = None) -> tuple[Quantity, Unit]:
+        """Return the quantity of a signal's name or a path, and ``unit`` or else its own."""
+        if (signal := self.signals.all.get(name)) is not None:
+            return (
+                self.signal_quantities[name] if unit is None else self.paths.find(signal.path or name, unit)
+            )
+        if "." not in name and name not in self.paths.named:
+            raise InputError(
+                f"'{name}' is neither a path nor a signal. "
+                + suggest(name, [*self.signals.all, *self.paths.named])
+            )
+        return self.paths.find(name, unit)
+
+    def holds(self, name: str, value: Any) -> list[Hold]:
+        """Read one change: a signal and a number in its unit, or a path and a value with its unit."""
+        owner, _, word = name.rpartition(".")
+        if word == "composition" and isinstance(feed := self.nodes.get(owner), FeedNode):
+            if not isinstance(value, Mapping | list):
+                raise InputError(f"'{name}': expected a table of components")
+            return feed.composition(self.paths, value, self.warnings)
+        if (signal := self.signals.all.get(name)) is None:
+            self.find(name)
+            return [self.paths.hold(name, value)]
+        if isinstance(value, str):
+            return [self.paths.hold(signal.path or name, value)]
+        return [
+            self.paths.hold_number(signal.path or name, float(value), self.signal_quantities[name][1].text)
+        ]
+
+    def changed(self, held: Held, changes: Mapping[str, Any], once: bool = False) -> Held:
+        """Return ``held`` with changes. Each replaces what shares its slot, or else is one more spec.
+
+        With ``once``, two changes of one slot are both kept, as they are two specs.
+        """
+        result, seen = dict(held), set()
+        for name, value in changes.items():
+            if isinstance(value, str) and value == FREE:
+                if result.pop(self.find(name)[0].slot, None) is None:
+                    raise InputError(f"'{name}' is not held, so it cannot be set free")
+                continue
+            for hold in self.holds(name, value):
+                slot = hold.quantity.slot
+                if once and slot in seen:
+                    slot = f"{slot} ({name})"
+                seen.add(slot)
+                result[slot] = replace(hold, spec=slot not in self.tabled or self.tabled[slot].spec)
+        return result
+
+    def indices(self, *names: str) -> np.ndarray:
+        """Return where the variables of those names stand, over all units."""
+        parts = [v[name].ravel() for v in self.compiled.layout.values() for name in names if name in v]
+        return np.concatenate([np.zeros(0, dtype=np.intp), *parts])
+
+    @cached_property
+    def derivatives(self) -> np.ndarray:
+        """A row (state, its rate) for each differential variable."""
+        pairs = np.zeros((0, 2), dtype=np.intp)
+        for column in self.network.columns:
+            dissolved = np.arange(len(self.method.names)) != self.method.free_water
+            pairs = np.r_[
+                pairs, np.c_[column.v["x"][:, dissolved].ravel(), column.v["x_rate"][:, dissolved].ravel()]
+            ]
+            pairs = np.r_[pairs, np.c_[column.v["holdup"], column.v["holdup_rate"]]]
+        return pairs
+
+    def variables_of(self, nodes: Iterable[Node]) -> np.ndarray:
+        """Return which variables the units' equations solve for, unless something holds them."""
+        mask = np.zeros(self.size, dtype=bool)
+        for node in nodes:
+            for indices in node.v.values():
+                mask[indices] = True
+            for indices in node.given:
+                mask[indices] = False
+        return mask & (self.compiled.kinds != "rate")
+
+    def steady_rows(self, nodes: Iterable[Node]) -> np.ndarray:
+        """Return the units' equations, less those for holdups, which have no effect on a steady state."""
+        mask = np.zeros(self.compiled.system.rows, dtype=bool)
+        for node in nodes:
+            for family, rows in self.compiled.rows[node.name].items():
+                mask[rows] = family != "inventory"
+        return mask
+
+    @cached_property
+    def steady_system(self) -> System:
+        return self.compiled.system.subset(self.steady_rows(self.nodes.values()))
+
+    def throughput(self, z: np.ndarray) -> float:
+        """Return the plant's whole feed, mol/s."""
+        return max(float(sum(z[feed.port("outlet").flow] for feed in self.network.feeds)), 1e-9)
+
+    def scales(self, z: np.ndarray, trace: float = 1e-9) -> Scales:
+        """Return the variables' scales. A mole fraction counts by its relative change down to ``trace``."""
+        flow = 0.01 * self.throughput(z)
+        floors = {"flow": flow, "power": flow * _LATENT_HEAT, "enthalpy": _LATENT_HEAT, "fraction": trace}
+        floors |= {"pressure difference": 1e3, "root": 1e-9, "holdup": flow, "temperature difference": 10.0}
+        floor, stride = np.ones(self.size), np.full(self.size, np.inf)
+        for kind, value in floors.items():
+            floor[self._by_kind.get(kind, [])] = value
+        stride[self._by_kind["temperature"]] = 30.0
+        return Scales(floor, self.compiled.lower, stride)
+
+    @cached_property
+    def _by_kind(self) -> dict[str, np.ndarray]:
+        kinds = self.compiled.kinds
+        return {str(kind): np.flatnonzero(kinds == kind) for kind in np.unique(kinds)}
+
+    def floors(self, quantities: Sequence[Quantity], z: np.ndarray) -> np.ndarray:
+        """Return a size below which each quantity counts as small."""
+        moles = 0.01 * self.throughput(z)
+        by_kind = {"molar flow": moles, "mass flow": 0.05 * moles, "volume flow": 1e-4 * moles}
+        by_kind |= {"power": moles * _LATENT_HEAT, "pressure difference": 1e3, "number": 1e-6}
+        return np.array([by_kind.get(quantity.kind, 1.0) for quantity in quantities])
+
+    def settle_phases(self, z: np.ndarray, held: Held, nodes: Iterable[Node], slack: float = 0.0) -> bool:
+        """Switch every stream to the phases that it really has, and say whether any changed."""
+        return sum(node.settle_phases(z, held, slack) for node in nodes) > 0
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Undo the nesting that TOML gives to a dotted key that has no quotes."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping) and not key.endswith("composition"):
+            flat |= _flattened(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
+    return flat

@@ -1,0 +1,164 @@
+"""The units of a case and the streams between them, before any equation is written."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+from scipy.sparse.csgraph import connected_components
+
+from traywise.base.case import Case
+from traywise.base.errors import InputError, suggest
+from traywise.flowsheets.fields import Name
+from traywise.flowsheets.nodes.column.node import ColumnNode
+from traywise.flowsheets.nodes.column.tables import ColumnTable, DrumTable, ReboilerCondenserTable
+from traywise.flowsheets.nodes.column.vessels import DrumNode, ReboilerCondenserNode
+from traywise.flowsheets.nodes.compressor import CompressorNode, CompressorTable
+from traywise.flowsheets.nodes.flash import FeedNode, FeedTable, HeaterNode, HeaterTable
+from traywise.flowsheets.nodes.node import Node
+from traywise.flowsheets.nodes.splitter import SplitterNode, SplitterTable
+from traywise.flowsheets.stream import Connection
+from traywise.flowsheets.thermo import read_method
+
+#: The most stages times components in one case.
+MOST_STAGE_COMPONENTS = 60_000
+MOST_UNITS = 500
+
+UnitTable = Annotated[
+    HeaterTable | CompressorTable | SplitterTable | DrumTable | ReboilerCondenserTable,
+    Field(discriminator="type"),
+]
+_NODES: dict[type, Any] = {
+    HeaterTable: HeaterNode,
+    CompressorTable: CompressorNode,
+    SplitterTable: SplitterNode,
+    DrumTable: DrumNode,
+    ReboilerCondenserTable: ReboilerCondenserNode,
+}
+
+
+@contextmanager
+def naming(case: Case, key: str) -> Iterator[None]:
+    """Put the file and the key before the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise (error if str(error).startswith(f"{case.source}: ") else case.error(key, str(error))) from None
+
+
+class Network:
+    """``heat_links`` pair each reboiler-condenser with the column that it heats."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        columns = case.section("columns", dict[Name, ColumnTable])
+        feeds = case.section("feeds", dict[Name, FeedTable])
+        others = case.section("units", dict[Name, UnitTable])
+        if not (columns or others):
+            raise case.error("columns", "a rigorous model needs a column, such as [columns.main]")
+        if not feeds:
+            raise case.error("feeds", "a rigorous model needs a feed, such as [feeds.feed]")
+        if len(columns) + len(feeds) + len(others) > MOST_UNITS:
+            raise case.error("units", f"more than the limit of {MOST_UNITS} columns, feeds and units")
+        self.method = read_method(case)
+        self.nodes: dict[str, Node] = {}
+        self.streams: dict[str, Connection] = {}
+        self.heat_links: list[tuple[ReboilerCondenserNode, ColumnNode]] = []
+        self._addresses: dict[str, Node] = {}
+        for name, feed in feeds.items():
+            self._add(FeedNode(name, feed, self.method))
+        stages = 0
+        for name, column in columns.items():
+            with naming(case, f"columns.{name}"):
+                self._add(node := ColumnNode(name, column, self.method, alone=len(columns) == 1))
+                if (stages := stages + len(node.layout.stages)) * len(
+                    self.method.names
+                ) > MOST_STAGE_COMPONENTS:
+                    raise InputError(
+                        f"stages times components is past the limit of {MOST_STAGE_COMPONENTS:,}"
+                    )
+        for name, table in others.items():
+            with naming(case, f"units.{name}"):
+                self._add(_NODES[type(table)](name, table, self.method))
+        for unit in self.nodes.values():
+            self._connect(unit)
+        fed = {node.name for group in self.groups for node in group}
+        for name, unit in self.nodes.items():
+            if name not in fed:
+                raise case.error(unit.key, "no feed reaches it")
+
+    def _add(self, node: Node) -> None:
+        for name in dict.fromkeys([node.name, *node.addresses]):
+            if name in self.nodes or name in self._addresses:
+                raise self.case.error(node.key, f"the name '{name}' is used twice")
+        self.nodes[node.name] = node
+        self._addresses |= dict.fromkeys(node.addresses, node)
+
+    def _target(self, address: str) -> Node:
+        if address not in self._addresses:
+            raise InputError(f"there is no column or unit '{address}'. {suggest(address, self._addresses)}")
+        return self._addresses[address]
+
+    def _connect(self, node: Node) -> None:
+        for port, outlet in node.outlets.items():
+            name = str(outlet.name)
+            if name in self.streams or self.nodes.get(name, node) is not node:
+                raise self.case.error(node.key, f"the name '{name}' is used twice")
+            self.streams[name] = Connection(name, node.name, port)
+            if outlet.to is not None:
+                with naming(self.case, f'{node.key}: to = "{outlet.to}"'):
+                    address, dot, stage = outlet.to.strip().partition(".")
+                    target = self._target(address)
+                    inlet = target.accept(address, stage if dot else None)
+                self.streams[name] = Connection(name, node.name, port, target.name, inlet)
+                if isinstance(node, FeedNode) and isinstance(target, ColumnNode):
+                    node.destination_pressure = target.nominal_pressure(inlet)
+        if isinstance(node, ReboilerCondenserNode):
+            with naming(self.case, f"{node.key}.heats"):
+                column = self._target(node.exchanger.heats)
+                if not (isinstance(column, ColumnNode) and column.table.reboiler and not column.heat_ports):
+                    raise InputError(f"'{column.name}' is not a column with a reboiler of its own")
+            column.heat_ports.append(column.table.stages - 1)
+            self.heat_links.append((node, column))
+
+    @property
+    def feeds(self) -> list[FeedNode]:
+        return [node for node in self.nodes.values() if isinstance(node, FeedNode)]
+
+    @property
+    def columns(self) -> list[ColumnNode]:
+        """Every unit that is made of stages."""
+        return [node for node in self.nodes.values() if isinstance(node, ColumnNode)]
+
+    @cached_property
+    def groups(self) -> list[list[Node]]:
+        """The units that a feed reaches, upstream first. Those that a recycle joins form one group."""
+        names = list(self.nodes)
+        edges = np.zeros((len(names), len(names)), dtype=bool)
+        for stream in self.streams.values():
+            if stream.target:
+                edges[names.index(stream.source), names.index(stream.target)] = True
+        reached = [names.index(feed.name) for feed in self.feeds]
+        for i in reached:
+            reached += [k for k in np.flatnonzero(edges[i]).tolist() if k not in reached]
+        for exchanger, column in self.heat_links:
+            ends = [names.index(exchanger.name), names.index(column.name)]
+            edges[ends, ends[::-1]] = True
+        _, labels = connected_components(edges, connection="strong")
+        waiting = {label: [i for i in reached if labels[i] == label] for label in labels[reached]}
+        groups: list[list[Node]] = []
+        while waiting:
+            pending = [i for members in waiting.values() for i in members]
+            for label, members in list(waiting.items()):
+                if not edges[np.ix_([i for i in pending if i not in members], members)].any():
+                    groups.append([self.nodes[names[i]] for i in waiting.pop(label)])
+        return groups
+
+    @property
+    def structure(self) -> str:
+        """All that the equations depend on. Feeds, specs, prices and limits are not part of it."""
+        ends = [(s.source, s.source_port, s.target, s.target_port) for s in self.streams.values()]
+        links = [(exchanger.name, column.name) for exchanger, column in self.heat_links]
+        return repr((self.method, [(name, node.structure) for name, node in self.nodes.items()], ends, links))

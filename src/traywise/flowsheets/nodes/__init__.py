@@ -1,0 +1,1 @@
+"""Each kind of unit as a flowsheet sees it: its case table, paths, settings, first guess and audit."""

@@ -1,0 +1,1 @@
+"""Columns, drums and reboiler-condensers: the units that are made of stages."""

@@ -1,0 +1,143 @@
+"""Dotted paths, such as "distillate.x[propane]" or "main.temperature[12]", and what they name."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from traywise.base import units
+from traywise.base.errors import InputError, suggest
+from traywise.flowsheets.quantity import Hold, Quantity
+from traywise.properties.method import Method
+
+_PATH = re.compile(r"([^\[\]]+)\.([\w ]+)(?:\[(.*)\])?")
+_FLOW_BASES = {"molar flow": "mole", "mass flow": "mass", "volume flow": "volume"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a path asks of its owner. ``stage`` is a position in the column's topology."""
+
+    basis: str = "mole"
+    stage: int = 0
+    components: Sequence[int] = ()
+
+
+#: Keyed by signature: "flow", "x[component]", "temperature[stage]" or "x[stage,component]".
+Properties = dict[str, Callable[[Request], Quantity]]
+
+
+@dataclass
+class Owner:
+    """A stream, unit or column section. ``stages`` maps the numbers that users write to positions."""
+
+    properties: Properties = field(default_factory=dict)
+    stages: Mapping[int, int] = field(default_factory=dict)
+
+
+def stage_position(text: str, stages: Mapping[int, int], owner: str) -> tuple[int, int]:
+    """Return the number and the position of the stage written as a number, "top" or "bottom"."""
+    text, first, last = text.strip(), min(stages), max(stages)
+    number = {"top": first, "bottom": last}.get(
+        text, int(text) if text.isdecimal() and len(text) < 9 else None
+    )
+    if number not in stages:
+        raise InputError(f"'{owner}' has no stage '{text}': its stages are {first} to {last}, from the top")
+    return number, stages[number]
+
+
+class Paths:
+    """Finds quantities by path. ``named`` holds those that have no owner, such as the case's own."""
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+        self.owners: dict[str, Owner] = {}
+        self.named: dict[str, Quantity] = {}
+        self._found: dict[tuple[str, str | None], Quantity] = {}
+
+    def add(self, name: str, properties: Properties, stages: Mapping[int, int] | None = None) -> None:
+        """Give ``name`` more properties. Those that it has already are kept."""
+        owner = self.owners.setdefault(name, Owner())
+        owner.properties = properties | owner.properties
+        owner.stages = stages or owner.stages
+
+    def find(self, path: str, unit: str | None = None) -> tuple[Quantity, units.Unit]:
+        """Return a path's quantity, on the basis that ``unit`` implies, and that unit or the usual one."""
+        try:
+            given = None if unit is None else units.unit(unit)
+            basis = None if given is None else given.basis or _FLOW_BASES.get(given.kind)
+            if (path, basis) not in self._found:
+                self._found[path, basis] = self.named.get(path) or self._resolve(path.strip(), basis)
+            quantity = self._found[path, basis]
+            return quantity, (given or units.unit(units.KINDS[quantity.kind][1])).measuring(quantity.kind)
+        except InputError as error:
+            raise InputError(f"'{path}': {error}") from None
+
+    def __getitem__(self, path: str) -> Quantity:
+        return self.find(path)[0]
+
+    def hold(self, path: str, value: Any, spec: bool = False) -> Hold:
+        """Read a value as it is written, such as "30 t/h", for a path."""
+        try:
+            number, given = units.split(value)
+        except InputError as error:
+            raise InputError(f"'{path}': {error}") from None
+        return self.hold_number(path, number, given.text, spec)
+
+    def hold_number(self, path: str, number: float, unit: str | None, spec: bool = False) -> Hold:
+        quantity, measure = self.find(path, unit)
+        si = float(measure.to_si(number))
+        low, high = quantity.limits
+        if not low <= si <= high:
+            bound = f"at least {measure.from_si(low):g}" if si < low else f"at most {measure.from_si(high):g}"
+            hint = ' (write a percentage with its sign, as in "99 %")' if high == 1 < si and not unit else ""
+            raise InputError(
+                f"'{path}': must be {bound} {measure.text}".rstrip() + f", but is {number:g}{hint}"
+            )
+        return Hold(quantity, si, spec, measure.text)
+
+    def _resolve(self, path: str, basis: str | None) -> Quantity:
+        if not (match := _PATH.fullmatch(path)):
+            hint = suggest(path, self.named) if self.named else ""
+            raise InputError(
+                f'expected a path such as "distillate.flow" or "main.temperature[5]". {hint}'.strip()
+            )
+        name, word, inside = match.groups()
+        if name not in self.owners:
+            raise InputError(f"there is no stream or unit '{name}'. {suggest(name, self.owners)}")
+        owner, word = self.owners[name], word.replace("vapor", "vapour")
+        if word.startswith(("mass_", "volume_")):
+            written, word = word.split("_", 1)
+            if basis not in (None, written):
+                raise InputError(f"the path is on a {written} basis, but the unit is on a {basis} basis")
+            basis = written
+        signatures = [s for s in owner.properties if s.partition("[")[0] == word]
+        if not signatures:
+            choices = {s.partition("[")[0]: s for s in owner.properties}
+            raise InputError(f"'{name}' has no property '{word}'. {suggest(word, choices)}")
+        fitting = [s for s in signatures if ("[" in s) == (inside is not None)]
+        if len(fitting) > 1:
+            staged = (
+                bool(re.match(r"\s*(\d+|top|bottom)\s*(,|$)", inside)) and inside not in self.method.names
+            )
+            fitting = [s for s in fitting if ("stage" in s) == staged]
+        if not fitting:
+            raise InputError("write it as " + " or ".join(f"{name}.{s}" for s in signatures))
+        request, arguments = self._request(fitting[0], inside or "", name, basis or "mole")
+        quantity = owner.properties[fitting[0]](request)
+        prefix = "" if request.basis == "mole" else f"{request.basis}_"
+        plain = f"{name}.{word}{arguments}"
+        return replace(quantity, path=f"{name}.{prefix}{word}{arguments}", slot=quantity.slot or plain)
+
+    def _request(self, signature: str, inside: str, name: str, basis: str) -> tuple[Request, str]:
+        """Read what stands in a path's brackets. Also returns it in its standard spelling."""
+        parts, stage, components = [], 0, []
+        if "[stage" in signature:
+            text, _, inside = inside.partition(",") if "component" in signature else (inside, "", "")
+            number, stage = stage_position(text, self.owners[name].stages, name)
+            parts.append(str(number))
+        if "component]" in signature:
+            names = [inside.strip()] if inside.strip() in self.method.names else inside.split("+")
+            components = sorted({self.method.position(part.strip()) for part in names})
+            parts.append("+".join(self.method.names[i] for i in components))
+        return Request(basis, stage, components), f"[{','.join(parts)}]" if parts else ""

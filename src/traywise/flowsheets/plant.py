@@ -1,0 +1,176 @@
+"""The virtual plant: the rigorous model marched in time, with its regulatory loops closed."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from traywise.base.errors import InputError, SolveError
+from traywise.flowsheets.loops import DynamicsTable
+from traywise.flowsheets.quantity import Held, Hold
+from traywise.flowsheets.regulation import Dynamics, Regulation
+from traywise.flowsheets.state import Readings, SteadyState
+from traywise.solvers.integrator import Integrator
+
+_FORMAT = 1
+#: The longest time for which a stream's phases go unchecked, min.
+_LONGEST = 10.0
+#: A stream of one phase is flashed again when it has drifted by this much, in mole fraction or in ln T.
+_DRIFT = 3e-4
+
+
+class VirtualPlant(Readings):
+    """A plant that starts at rest in ``state``. Times are in minutes.
+
+    ``tolerance`` is the relative error allowed in each time step; by default the case's.
+    """
+
+    def __init__(self, state: SteadyState, tolerance: float | None = None) -> None:
+        self.flowsheet = state.flowsheet
+        self._tolerance = tolerance or self.flowsheet.case.section("dynamics", DynamicsTable).tolerance
+        self._time = 0.0
+        self.vector, regulation = self.flowsheet.running(state)
+        self._loops = regulation.loops
+        self._assemble(regulation.held)
+        self.vector = self._dynamics.at_rest(self.vector)
+
+    def _assemble(self, held: Held) -> None:
+        self._held = held
+        self._dynamics = Dynamics(self._model, self.vector, Regulation(self._loops, held))
+        self._integrator = Integrator(self._dynamics.equations, self._tolerance)
+
+    @property
+    def time(self) -> float:
+        return self._time
+
+    def read(self) -> dict[str, float]:
+        """Return the true value of every signal. An input reads as it was last set."""
+        values, model = self.signals(), self._model
+        set_to = {hold.quantity.path: hold.value for hold in self._held.values()}
+        set_to |= {
+            loop.measured.path: self.vector[i]
+            for loop, i in zip(self._loops, self._dynamics.setpoints, strict=True)
+        }
+        for name in (*model.signals.inputs, *model.signals.disturbances):
+            quantity, unit = model.signal_quantities[name]
+            if quantity.path in set_to:
+                values[name] = float(unit.from_si(set_to[quantity.path]))
+        return values
+
+    def write(self, changes: Mapping[str, Any]) -> None:
+        """Set signals or paths. For a path that a loop measures, that is the loop's set point."""
+        held, setpoints = dict(self._held), {}
+        measured = {
+            loop.measured.path: i for loop, i in zip(self._loops, self._dynamics.setpoints, strict=True)
+        }
+        for name, value in changes.items():
+            for hold in self._model.holds(name, value):
+                if (
+                    hold.quantity.path in measured
+                    and self._dynamics.equations.position[measured[hold.quantity.path]] < 0
+                ):
+                    setpoints[measured[hold.quantity.path]] = hold.value
+                elif hold.quantity.slot in held:
+                    held[hold.quantity.slot] = replace(hold, spec=held[hold.quantity.slot].spec)
+                else:
+                    settable = [*measured, *(h.quantity.path for h in held.values() if h.spec)]
+                    raise InputError(
+                        f"'{name}' cannot be set in the running plant. It holds: {', '.join(settable)}."
+                    )
+        self._hold(held)
+        self.vector[list(setpoints)] = list(setpoints.values())
+
+    def _hold(self, held: Held) -> None:
+        self.vector = self.vector.copy()
+        if [hold.quantity.path for hold in held.values()] != [
+            hold.quantity.path for hold in self._held.values()
+        ]:
+            self._assemble(held)
+            self.vector = self._dynamics.vector(self.vector)
+        self._held = held
+        self.vector[self._dynamics.held] = [hold.value for hold in held.values()]
+
+    def advance(self, minutes: float) -> None:
+        """March on. After a SolveError the plant is as it was before the call."""
+        if not 0 <= minutes < np.inf:
+            raise InputError(f"a plant can only go forward in time, not by {minutes:g} min")
+        model, z, pieces = self._model, self.vector, int(np.ceil(minutes / _LONGEST - 1e-9))
+        for piece in range(pieces):
+            try:
+                z = self._integrator.advance(z, 60 * minutes / pieces)
+            except SolveError as error:
+                reason = self._trouble(getattr(error, "z", z), near=True) or error
+                raise SolveError(f"after {self._time + minutes * piece / pieces:g} min: {reason}") from None
+            if trouble := self._trouble(z):
+                raise SolveError(f"after {self._time + minutes * (piece + 1) / pieces:g} min: {trouble}")
+            if model.settle_phases(z, self._held, model.nodes.values(), _DRIFT):
+                self._integrator.forget()
+        self.vector, self._time = z, self._time + minutes
+
+    def _trouble(self, z: np.ndarray, near: bool = False) -> str | None:
+        """Name a vessel that is empty or a flow that has stopped, or with ``near`` has almost done so."""
+        least = (1e-3 if near else -1e-4) * self._model.throughput(z)
+        for node in self._model.network.columns:
+            for j, stage in enumerate(node.topology.stages):
+                if stage.vessel and not (0.01 if near else 0) < z[node.v[f"level_{j}"]] < 1.5:
+                    state = "run empty" if z[node.v[f"level_{j}"]] < 0.5 else "overflowed"
+                    return f"the vessel of stage {node.layout.label(j)} has {state}"
+            for phase, what in (("liquid", "has run dry"), ("vapour", "has no vapour")):
+                for j in np.flatnonzero(z[node.v[phase]] < least).tolist():
+                    if not (near and node.topology.stages[j].vessel):
+                        return f"stage {node.layout.label(j)} {what}"
+        return None
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return the whole state, by name and fit for JSON."""
+        z, dynamics = self.vector, self._dynamics
+        return {
+            "format": _FORMAT,
+            "time_min": self._time,
+            "components": self._model.method.names,
+            "units": {
+                unit: {name: z[v].tolist() for name, v in own.items()}
+                for unit, own in self._model.compiled.layout.items()
+            },
+            "loops": {
+                loop.name: {"setpoint": z[setpoint].item(), "reset": z[reset].item(), "gain": loop.gain}
+                for loop, setpoint, reset in zip(
+                    self._loops, dynamics.setpoints, dynamics.resets, strict=True
+                )
+            },
+            "held": {slot: [hold.quantity.path, hold.value] for slot, hold in self._held.items()},
+        }
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Go back to a snapshot of a plant of the same case."""
+        model, z = self._model, self.vector.copy()
+        try:
+            if snapshot["format"] != _FORMAT or list(snapshot["components"]) != model.method.names:
+                raise ValueError("its format or its components differ")
+            for unit, own in model.compiled.layout.items():
+                for name, indices in own.items():
+                    z[indices] = np.reshape(snapshot["units"][unit][name], indices.shape)
+            saved = [snapshot["loops"][loop.name] for loop in self._loops]
+            z[self._dynamics.setpoints], z[self._dynamics.resets] = (
+                [loop[key] for loop in saved] for key in ("setpoint", "reset")
+            )
+            loops = tuple(
+                replace(loop, gain=float(entry["gain"]))
+                for loop, entry in zip(self._loops, saved, strict=True)
+            )
+            held = {
+                slot: Hold(
+                    model.paths[snapshot["held"][slot][0]], float(snapshot["held"][slot][1]), hold.spec
+                )
+                for slot, hold in self._held.items()
+            }
+            time = float(snapshot["time_min"])
+        except (KeyError, TypeError, ValueError, IndexError) as error:
+            raise InputError(
+                f"the saved state is not one of the plant of {model.case.source}: {error}"
+            ) from None
+        self.vector, self._loops, self._time = z, loops, time
+        self._assemble(held)
+        self.vector = self._dynamics.vector(z)
+        self._hold(held)

@@ -1,0 +1,213 @@
+"""What a running plant holds and controls, and its equations with those loops closed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from traywise.base.errors import InputError
+from traywise.flowsheets.fields import Name
+from traywise.flowsheets.loops import DynamicsTable, Loop, LoopTable
+from traywise.flowsheets.model import Model
+from traywise.flowsheets.network import naming
+from traywise.flowsheets.problem import Extension
+from traywise.flowsheets.quantity import Held, Hold, Quantity, Variables
+from traywise.solvers.equations import Equations, SingularError, independent
+
+#: In time steps, a mole fraction counts by its relative change down to this size.
+_TRACE = 1e-5
+
+
+@dataclass(frozen=True)
+class Regulation:
+    """The loops of a running plant, and all else that it holds."""
+
+    loops: tuple[Loop, ...]
+    held: Held
+
+    def steady_specs(self, z: np.ndarray) -> Held:
+        """Return what the plant keeps at a steady state: its holds, and its loops' outermost measurements."""
+        inner = {loop.manipulated.slot for loop in self.loops}
+        measured = [loop.measured for loop in self.loops if loop.measured.slot not in inner]
+        return self.held | {q.slot: Hold(q, float(q(z)), spec=not q.path.endswith("level")) for q in measured}
+
+    def loop_residuals(
+        self, z: Variables, setpoints: Sequence[Any], resets: Sequence[Any], rates: Sequence[Any]
+    ) -> list[Any]:
+        """Return two residuals for each loop: for its output, and for its integral action."""
+        inner = {loop.measured.slot: setpoint for loop, setpoint in zip(self.loops, setpoints, strict=True)}
+        residuals = []
+        for loop, setpoint, reset, rate in zip(self.loops, setpoints, resets, rates, strict=True):
+            output, slot = loop.output(loop.measured(z), setpoint, reset), loop.manipulated.slot
+            residuals.append(inner[slot] - output if slot in inner else loop.manipulated.residual(z, output))
+            residuals.append(rate - loop.reset_rate(output, reset))
+        return residuals
+
+
+class Dynamics(Extension):
+    """The dynamic equations under a regulation. Each loop adds a set point, a reset and the reset's rate."""
+
+    def __init__(
+        self, model: Model, z: np.ndarray, regulation: Regulation, watched: Sequence[Quantity] = ()
+    ) -> None:
+        loops, held = regulation.loops, [hold.quantity for hold in regulation.held.values()]
+        self.setpoints, self.resets, rates = model.size + np.arange(3 * len(loops)).reshape(3, -1)
+
+        def closed(symbols: Variables) -> list[Any]:
+            return regulation.loop_residuals(
+                symbols, *([symbols[i] for i in part] for part in (self.setpoints, self.resets, rates))
+            )
+
+        super().__init__(model.compiled.system.extended(3 * len(loops), closed), [*held, *watched])
+        self.held = self.columns(held)
+        inner = {loop.manipulated.slot for loop in loops}
+        free = np.r_[
+            model.variables_of(model.nodes.values()), np.ones(self.system.size - model.size, dtype=bool)
+        ]
+        free[self.held] = free[rates] = False
+        free[self.setpoints] = [loop.measured.slot in inner for loop in loops]
+        measured, moved = [loop.measured for loop in loops], [loop.manipulated for loop in loops]
+        floors = model.floors([*measured, *moved, *moved, *self.added], z)
+        derivatives = np.r_[model.derivatives, np.c_[self.resets, rates]]
+        self.equations = Equations(
+            self.system, np.flatnonzero(free), model.scales(z, _TRACE).extended(floors), derivatives
+        )
+        self._loops = loops
+
+    def at_rest(self, z: np.ndarray) -> np.ndarray:
+        """Return the whole vector for a steady state of the model, with every loop at its set point."""
+        loops = self._loops
+        return self.vector(
+            np.r_[z, [k.measured(z) for k in loops], [k.manipulated(z) for k in loops], np.zeros(len(loops))]
+        )
+
+
+def with_holdups(model: Model, z: np.ndarray) -> np.ndarray:
+    """Return a steady state with its holdups, each of which one equation gives outright."""
+    z, residual = z.copy(), model.compiled.system.residual(z)
+    for column in model.network.columns:
+        z[column.v["holdup"]] -= residual[model.compiled.rows[column.name]["inventory"]]
+    return z
+
+
+def regulate(model: Model, z: np.ndarray, held: Held, tuned: tuple[Loop, ...] | None = None) -> Regulation:
+    """Return the case's regulation, completed at the steady state ``z``, which has its holdups.
+
+    Its loops are tuned there too, unless they are given as ``tuned``.
+    """
+    case, paths = model.case, model.paths
+    loops: list[Loop] = []
+    for name, table in case.section("loops", dict[Name, LoopTable]).items():
+        with naming(case, f"loops.{name}"):
+            loop = Loop.read(name, table, paths)
+            for end in ("measured", "manipulated"):
+                if twin := next((k for k in loops if getattr(k, end).slot == getattr(loop, end).slot), None):
+                    raise InputError(f"'{getattr(loop, end).path}' is {end} by loop '{twin.name}' too")
+            loops.append(loop)
+    with naming(case, "dynamics.hold"):
+        wanted = [paths[path] for path in case.section("dynamics", DynamicsTable).hold]
+    wanted = [
+        model.signal_quantities[name][0] for name in (*model.signals.inputs, *model.signals.disturbances)
+    ] + wanted
+    taken = {q.slot for q in wanted} | {loop.manipulated.slot for loop in loops}
+    levels = [level for node in model.nodes.values() for level in node.levels]
+    for level in levels:
+        if level.handles and all(loop.measured.path != level.path for loop in loops):
+            handle = next((paths[h] for h in level.handles if paths[h].slot not in taken), None)
+            if handle is None:
+                raise case.error("loops", f"nothing is left to control '{level.path}': give it a loop")
+            loops.append(Loop.read(level.path, LoopTable(measure=level.path, manipulate=handle.path), paths))
+    measured, moved = ({getattr(loop, end).slot for loop in loops} for end in ("measured", "manipulated"))
+    for quantity in wanted:
+        if quantity.slot in moved:
+            raise case.error(
+                "loops", f"'{quantity.path}' is moved by a loop, so it cannot also be held or be an input"
+            )
+    wanted = [q for q in wanted if q.slot not in measured] + [
+        k.manipulated for k in loops if k.manipulated.slot not in measured
+    ]
+    contested = {q.slot for q in wanted} | measured | {level.path for level in levels}
+    data = {slot: hold for slot, hold in held.items() if not hold.spec and slot not in contested}
+    spare = [
+        hold.quantity
+        for slot, hold in model.tabled.items()
+        if slot not in held and not hold.spec and slot not in contested
+    ]
+    spare += [hold.quantity for slot, hold in model.tabled.items() if slot in held and hold.spec]
+    spare += [paths[path] for node in model.nodes.values() for path in node.handles]
+    chosen = _complete(model, z, data, wanted, [q for q in spare if q.slot not in contested])
+    open_loop = data | {
+        q.slot: Hold(q, float(q(z)), spec=q.slot not in held or held[q.slot].spec) for q in chosen
+    }
+    tuned = tuned or _tuned(model, z, loops, open_loop)
+    return Regulation(tuned, {slot: hold for slot, hold in open_loop.items() if slot not in moved})
+
+
+def _complete(
+    model: Model, z: np.ndarray, data: Held, wanted: list[Quantity], spare: list[Quantity]
+) -> list[Quantity]:
+    """Return ``wanted``, and as many of ``spare`` as it takes for the flows to follow from the holdups."""
+    candidates = list({q.path: q for q in wanted + spare}.values())
+    dynamics = Dynamics(model, z, Regulation((), data), candidates)
+    vector, equations = dynamics.vector(z), dynamics.equations
+    try:
+        places = independent(
+            equations, vector, dynamics.columns(candidates), equations.jacobian(vector, rate=1e7)
+        )
+    except SingularError:
+        raise model.case.error(
+            "dynamics.hold", "list the quantities that the plant's operators keep constant"
+        ) from None
+    chosen = [candidates[i] for i in places]
+    for quantity in wanted:
+        if quantity.path not in {q.path for q in chosen}:
+            raise model.case.error(
+                "inputs",
+                f"'{quantity.path}' cannot be set in a running plant: it follows from the holdups and from"
+                " the other inputs, loops and holds. Drop one of those, or give it a loop",
+            )
+    return chosen
+
+
+def _tuned(model: Model, z: np.ndarray, loops: list[Loop], open_loop: Held) -> tuple[Loop, ...]:
+    """Give each untuned loop the gain ``1/G(s)`` at ``s = 1/response_time``, inner loops first.
+
+    On an integrator, as a level is, that is the gain whose closed loop has the response time.
+    """
+    closed: list[Loop] = []
+    while waiting := [loop for loop in loops if loop.name not in {done.name for done in closed}]:
+        ready = [k for k in waiting if all(k.manipulated.slot != other.measured.slot for other in waiting)]
+        if not ready:
+            raise model.case.error("loops", "the cascades form a ring")
+        # Other loops are tuned with the levels under control.
+        ready = [k for k in ready if k.measured.path.endswith("level")] or ready
+        moved = {loop.manipulated.slot for loop in closed}
+        if untuned := [loop for loop in ready if loop.gain is None]:
+            held = {slot: hold for slot, hold in open_loop.items() if slot not in moved}
+            dynamics = Dynamics(
+                model, z, Regulation(tuple(closed), held), [loop.measured for loop in untuned]
+            )
+            vector, equations = dynamics.at_rest(z), dynamics.equations
+            inner = {
+                loop.measured.slot: column for loop, column in zip(closed, dynamics.setpoints, strict=True)
+            }
+            factors = {
+                time: equations.factorise(vector, 1 / time)
+                for time in {loop.response_time for loop in untuned}
+            }
+        for loop in ready:
+            if loop.gain is None:
+                source = inner.get(loop.manipulated.slot) or dynamics.columns([loop.manipulated])[0]
+                response = -factors[loop.response_time].solve(
+                    equations.columns(vector, np.array([source]))[:, 0]
+                )
+                gain = response[equations.position[dynamics.columns([loop.measured])[0]]]
+                sizes = equations.scales.of(vector)
+                if abs(gain) * sizes[source] < 1e-7 * sizes[dynamics.columns([loop.measured])[0]]:
+                    raise model.case.error(
+                        f"loops.{loop.name}", f"'{loop.manipulated.path}' hardly moves '{loop.measured.path}'"
+                    )
+                loop = replace(loop, gain=float(1 / gain))
+            closed.append(loop)
+    return tuple(closed)

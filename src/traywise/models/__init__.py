@@ -1,0 +1,1 @@
+"""The plant's equations, as IDAES unit models. All variables are in SI units and indexed by time first."""

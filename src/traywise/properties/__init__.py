@@ -1,0 +1,1 @@
+"""Components and thermodynamic methods, written once for numbers, Pyomo and CasADi alike."""

@@ -1,0 +1,151 @@
+"""Numerical flashes. They supply starting points, and decide which phases a stream has."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from traywise.base.errors import SolveError
+from traywise.properties.method import Method
+
+COLDEST, HOTTEST = 15.0, 1500.0
+#: ln K of water that does not dissolve.
+_INSOLUBLE = 60.0
+
+
+@dataclass(frozen=True)
+class Flash:
+    """A mixture in equilibrium. With one phase, ``x`` and ``y`` are both the whole mixture."""
+
+    temperature: float
+    pressure: float
+    vapour_fraction: float
+    x: np.ndarray
+    y: np.ndarray
+    two_phase: bool
+    enthalpy: float
+
+
+def log_k(method: Method, temperature: float, pressure: float, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return ln K between a liquid and a vapour of the given compositions."""
+    at = method.at(temperature, pressure)
+    liquid, vapour = at.phase(list(x), True), at.phase(list(y), False)
+    return _wet(method, np.subtract(liquid.log_fugacity_coefficients, vapour.log_fugacity_coefficients))
+
+
+def _wet(method: Method, values: np.ndarray) -> np.ndarray:
+    if method.free_water is not None:
+        values[method.free_water] = _INSOLUBLE
+    return np.clip(values, -200, 200)
+
+
+def _excess(z: np.ndarray, k: np.ndarray, fraction: float) -> float:
+    """The Rachford-Rice function, as the logarithm of ``Σy/Σx``."""
+    x = z / (1 - fraction + fraction * k)
+    return float(np.log(x @ k / x.sum()))
+
+
+def _split(z: np.ndarray, k: np.ndarray, fraction: float) -> tuple[np.ndarray, np.ndarray]:
+    x = z / (1 - fraction + fraction * k)
+    return x / x.sum(), x * k / (x @ k)
+
+
+def _state(method: Method, t: float, p: float, fraction: float, x: np.ndarray, y: np.ndarray) -> Flash:
+    at = method.at(t, p)
+    liquid, vapour = at.phase(list(x), True), at.phase(list(y), False)
+    enthalpy = (1 - fraction) * liquid.enthalpy + fraction * vapour.enthalpy
+    return Flash(t, p, fraction, x, y, x is not y, float(enthalpy))
+
+
+def _root(function: Callable[[float], float], low: float, high: float, what: str) -> float:
+    if not function(low) * function(high) <= 0:
+        raise SolveError(f"no temperature between {COLDEST:g} and {HOTTEST:g} K gives {what}")
+    return float(brentq(function, low, high, xtol=1e-10))
+
+
+def at_temperature(method: Method, z: np.ndarray, temperature: float, pressure: float) -> Flash:
+    """Flash at T and P by successive substitution from Wilson's K-values."""
+    values = rough = _wet(method, method.rough_log_k(temperature, pressure))
+    for _ in range(200):
+        k = np.exp(values)
+        if _excess(z, k, 0.0) <= 0:
+            fraction = 0.0
+        elif _excess(z, k, 1.0) >= 0:
+            fraction = 1.0
+        else:
+            fraction = brentq(lambda f, k=k: _excess(z, k, f), 0.0, 1.0, xtol=1e-14)
+        x, y = _split(z, k, fraction)
+        values, previous = log_k(method, temperature, pressure, x, y), values
+        if np.abs(values[z > 0]).max() < 1e-4 and method.root_count:
+            # Both trial phases have become the mixture itself, which so has one phase.
+            covolume, free = method.at(temperature, pressure).roots(list(z), True)
+            return _state(method, temperature, pressure, float(free > 2.5 * covolume), z, z)
+        if np.abs(values - previous).max() < 1e-9 and previous is not rough:
+            break
+    if 0 < fraction < 1:
+        return _state(method, temperature, pressure, fraction, x, y)
+    return _state(method, temperature, pressure, fraction, z, z)
+
+
+def at_vapour_fraction(method: Method, z: np.ndarray, fraction: float, pressure: float) -> Flash:
+    """Flash at a vapour fraction and P: 0 is the bubble point and 1 the dew point."""
+    what = f"a vapour fraction of {fraction:g} at {pressure / 1e5:.4g} bar"
+
+    def rough(t: float) -> np.ndarray:
+        return _wet(method, method.rough_log_k(t, pressure))
+
+    t = _root(lambda t: _excess(z, np.exp(rough(t)), fraction), COLDEST, HOTTEST, what)
+    values, retreats = rough(t), 0
+    for _ in range(300):
+        x, y = _split(z, np.exp(values), fraction)
+        new = log_k(method, t, pressure, x, y)
+        if method.root_count and np.abs(new[z > 0]).max() < 1e-3 and alike(method, t, pressure, x, y):
+            # Only one root exists here: the two-phase region lies on its other side, if anywhere.
+            if (retreats := retreats + 1) > 12:
+                break
+            covolume, free = method.at(t, pressure).roots(list(z), True)
+            t *= 1 + (-0.02 if free > 2.95 * covolume else 0.02) / retreats**0.5
+            values = rough(t)
+            continue
+        gradient = (rough(t * 1.0001) - rough(t)) / (t * 1e-4)
+        excess = _excess(z, np.exp(new), fraction)
+        slope = (_excess(z, np.exp(new + 0.01 * gradient), fraction) - excess) / 0.01
+        step = float(np.clip(-excess / slope, -0.03 * t, 0.03 * t))
+        settled = abs(step) < 1e-7 and np.abs(new - values).max() < 1e-7
+        t, values = t + step, new + step * gradient
+        if settled:
+            return _state(method, t, pressure, fraction, x, y)
+    raise SolveError(
+        f"no temperature gives {what}: that is above the mixture's critical pressure, or near it"
+    )
+
+
+def alike(method: Method, temperature: float, pressure: float, x: np.ndarray, y: np.ndarray) -> bool:
+    """Say whether a liquid and a vapour are one and the same phase: the trivial root."""
+    at = method.at(temperature, pressure)
+    return bool(abs(at.phase(list(x), True).volume / at.phase(list(y), False).volume - 1) < 0.02)
+
+
+def at_enthalpy(
+    method: Method, z: np.ndarray, enthalpy: float, pressure: float, near: float = 300.0
+) -> Flash:
+    """Flash at H and P, searching outward from the temperature ``near``."""
+
+    def excess(t: float) -> float:
+        return at_temperature(method, z, t, pressure).enthalpy - enthalpy
+
+    low = high = float(np.clip(near, COLDEST, HOTTEST))
+    width = 5.0
+    while excess(low) > 0 and low > COLDEST:
+        low, high, width = max(low - width, COLDEST), low, 2 * width
+    while excess(high) < 0 and high < HOTTEST:
+        low, high, width = high, min(high + width, HOTTEST), 2 * width
+    t = low if low == high else _root(excess, low, high, f"an enthalpy of {enthalpy / 1e3:.4g} kJ/mol")
+    found = at_temperature(method, z, t, pressure)
+    if abs(found.enthalpy - enthalpy) < 1e-2:
+        return found
+    # A pure component boils at one temperature, where the enthalpy jumps.
+    liquid, vapour = (_state(method, t, pressure, fraction, z, z).enthalpy for fraction in (0.0, 1.0))
+    fraction = float(np.clip((enthalpy - liquid) / (vapour - liquid or 1.0), 0, 1))
+    return _state(method, t, pressure, fraction, z, z.copy())

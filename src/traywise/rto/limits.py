@@ -1,0 +1,75 @@
+"""The limits that the optimiser keeps: those of the signals, of [economics], and of the caller."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from traywise.base import units
+from traywise.base.errors import InputError
+from traywise.flowsheets.model import Model
+from traywise.flowsheets.network import naming
+from traywise.flowsheets.quantity import Quantity
+from traywise.rto.economics import LimitTable
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Bounds in SI on a signal or a path, which is shown in ``unit``."""
+
+    name: str
+    quantity: Quantity
+    unit: units.Unit
+    lower: float = -np.inf
+    upper: float = np.inf
+
+
+def _overridden(model: Model, limits: dict[str, Limit], name: str, table: LimitTable) -> Limit:
+    limit = limits.get(name)
+    for side, value in (("lower", table.min), ("upper", table.max)):
+        if value is not None:
+            number, written = (
+                (float(value), units.unit("")) if value in (-np.inf, np.inf) else units.split(value)
+            )
+            quantity, unit = model.find(
+                name, written.text if written.text or name not in model.signals.all else None
+            )
+            limit = limit or Limit(name, quantity, unit)
+            if quantity.path != limit.quantity.path:
+                raise InputError(f"'{name}': give its limits on one basis, that of {limit.unit.text}")
+            limit = replace(limit, **{side: unit.to_si(number)})
+    if limit is None:
+        raise InputError(f"'{name}': give a min or a max")
+    return limit
+
+
+def read_limits(
+    model: Model, tables: Mapping[str, LimitTable], overrides: Mapping[str, Any], back_off: bool
+) -> dict[str, Limit]:
+    """Return the limits by name. With ``back_off``, each output's are moved inward by its own."""
+    limits = {}
+    for name, signal in (model.signals.inputs | model.signals.outputs).items():
+        quantity, unit = model.signal_quantities[name]
+        ends = (
+            default if end is None else unit.to_si(end)
+            for end, default in ((signal.min, -np.inf), (signal.max, np.inf))
+        )
+        limits[name] = Limit(name, quantity, unit, *ends)
+    for name, table in tables.items():
+        with naming(model.case, "economics.limits"):
+            limits[name] = _overridden(model, limits, name, table)
+    for name, sides in overrides.items():
+        if not isinstance(sides, Mapping) or sides.keys() - {"min", "max"}:
+            raise InputError(f"the limits of '{name}' must be a table with min, max or both")
+        limits[name] = _overridden(model, limits, name, LimitTable.model_construct(**sides))
+    for name, output in model.signals.outputs.items():
+        limit, margin = limits[name], back_off * output.back_off * limits[name].unit.factor
+        # A bound that the quantity can never pass, such as a fraction's zero, is no limit.
+        low, high = limit.quantity.limits if limit.quantity.denominator else (-np.inf, np.inf)
+        lower, upper = (
+            limit.lower + margin if limit.lower > low else -np.inf,
+            limit.upper - margin if limit.upper < high else np.inf,
+        )
+        limits[name] = replace(limit, lower=lower, upper=upper)
+    return limits

@@ -1,0 +1,71 @@
+"""The steady-state model as a nonlinear program whose limits can stretch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from traywise.flowsheets.model import Model
+from traywise.flowsheets.problem import Problem
+from traywise.flowsheets.quantity import Quantity
+from traywise.solvers.ipopt import WARM, Program, Solution
+
+_OPTIONS = WARM | {
+    "tol": 1e-9,
+    "max_iter": 150,
+    "mu_init": 1e-6,
+    "bound_relax_factor": 0.0,
+    "mumps_pivot_order": 6,
+}
+
+
+class ElasticProgram:
+    """The model with ``held`` fixed. Each of ``limited`` is its bounded part plus an excess less a shortfall.
+
+    ``watched`` quantities get variables too, to carry costs or hard bounds.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        z: np.ndarray,
+        held: Sequence[Quantity],
+        limited: Sequence[Quantity],
+        watched: Sequence[Quantity],
+        solver: str,
+    ) -> None:
+        self.problem = problem = Problem(model, z, held, [*limited, *watched])
+        self._limited = problem.columns(limited)
+        extra = problem.system.size + np.arange(3 * len(limited))
+        self.bounded, self.excess, self.shortfall = extra.reshape(3, -1)
+        rows = list(zip(self._limited, self.bounded, self.excess, self.shortfall, strict=True))
+        system = problem.system.extended(
+            len(extra), lambda s: [s[q] - s[b] - s[e] + s[f] for q, b, e, f in rows]
+        )
+        self._program = Program(system, np.r_[problem.unknowns, extra], _OPTIONS, solver)
+        flows = (model.compiled.kinds == "flow") & (model.compiled.lower == 0)
+        flows[[model.port(name).flow for name in model.network.streams]] = True
+        self.flows = np.flatnonzero(flows)
+
+    def start(
+        self, z: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the vector at the steady state ``z``, and its bounds, given those of ``limited``."""
+        vector = self.problem.vector(z)
+        values = vector[self._limited]
+        inside = np.clip(values, lower, upper)
+        vector = np.r_[vector, inside, np.maximum(values - inside, 0), np.maximum(inside - values, 0)]
+        low, high = np.full(len(vector), -np.inf), np.full(len(vector), np.inf)
+        low[self.flows[z[self.flows] > 1e-7 * self.problem.model.throughput(z)]] = 0.0
+        low[self.bounded], high[self.bounded] = lower, upper
+        low[self.excess] = low[self.shortfall] = 0.0
+        return vector, low, high
+
+    def solve(
+        self, vector: np.ndarray, costs: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], spans: np.ndarray
+    ) -> Solution:
+        """``spans`` are the sizes against which the limited quantities' violations count."""
+        base = self.problem.system.size
+        scales = self.problem.model.scales(vector, trace=1e-4).extended(
+            self.problem.scales.floor[self.problem.base :]
+        )
+        return self._program.solve(vector, costs, bounds, np.r_[scales.of(vector[:base]), np.tile(spans, 3)])

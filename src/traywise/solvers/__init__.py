@@ -1,0 +1,1 @@
+"""Any Pyomo model as compiled functions, and the numerical methods that work on them."""
