@@ -39,7 +39,7 @@ def stage_position(text: str, stages: Mapping[int, int], owner: str) -> tuple[in
     """Return the number and the position of the stage written as a number, "top" or "bottom"."""
     text, first, last = text.strip(), min(stages), max(stages)
     number = {"top": first, "bottom": last}.get(
-        text, int(text) if text.isdecimal() and len(text) < 9 else None
+        text, int(text) if text.isdecimal() and len(text) < 9 else 0
     )
     if number not in stages:
         raise InputError(f"'{owner}' has no stage '{text}': its stages are {first} to {last}, from the top")

@@ -18,7 +18,7 @@ from traywise.properties.method import Method
 
 @dataclass(frozen=True)
 class Level:
-    """A vessel's level, and the paths that can control it, best first: none if it regulates itself."""
+    """A vessel's level, and the paths that can control it, best first, unless it regulates itself."""
 
     path: str
     handles: tuple[str, ...]
