@@ -1,0 +1,39 @@
+"""``traywise fit``: calibrate a case."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from traywise.cli.common import CaseArgument, JsonOption, failure_as_json, print_json, print_note, print_table
+
+
+def fit(
+    case: CaseArgument,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the calibrated case here.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Estimate the parameters of [calibration] from steady operating points."""
+    from traywise.rto import online
+
+    with failure_as_json(case, as_json):
+        result = online.fit(case)
+        if out:
+            result.write(out)
+    for warning in result.warnings:
+        print_note(f"warning: {case}: {warning}")
+    if as_json:
+        print_json(result.to_dict())
+        return
+    rows = [[p.name, p.value, p.low, p.high, p.unit, p.status] for p in result.parameters]
+    for name, price in result.prices.items():
+        number, _, unit = price.partition(" ")
+        rows.append([f"price of {name}", float(number), None, None, unit, "estimated"])
+    print_table("Parameters", ["", "value", "95 % from", "to", "unit", ""], rows)
+    title = f"Misfit: chi-square {result.chi_square:.2f}, with {result.redundancy} degrees of freedom"
+    print_table(title, list(result.misfits.columns), result.misfits.itertuples(index=False))
+    print_note(f"Wrote {out}" if out else "Add --out FILE to write the calibrated case.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(fit)

@@ -1,0 +1,176 @@
+"""Reconciliation and parameter estimation as one bounded least-squares problem, by Gauss-Newton steps.
+
+Every iterate is an audited steady state, and each costs one factorisation for all its derivatives.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from traywise.base.errors import SolveError
+from traywise.flowsheets import SteadyState
+from traywise.flowsheets.quantity import Quantity
+from traywise.rto.online.observations import Observation
+from traywise.rto.online.statistics import Precision
+from traywise.rto.online.surface import Surface, Tangent
+from traywise.rto.online.unknowns import Unknown
+
+_ITERATIONS = 80
+#: Keeps a step out of the directions that the data cannot see.
+_DAMPING = 1e-2
+
+
+@dataclass(frozen=True)
+class Point:
+    """An operating point: where to start, its own unknowns, its data, and what else needs derivatives."""
+
+    state: SteadyState
+    unknowns: Sequence[Unknown]
+    observations: Sequence[Observation]
+    watched: Sequence[Quantity] = ()
+
+    def misfits(self, state: SteadyState) -> np.ndarray:
+        """Return a row (residual, its derivative by the quantity) for each observation."""
+        return np.array([o.misfit(float(o.quantity(state.vector))) for o in self.observations]).reshape(-1, 2)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Unknowns run from the parameters through each point's own; rows from the points' data to the priors."""
+
+    parameters: Sequence[Unknown]
+    points: Sequence[Point]
+    surface: Surface = field(repr=False)
+
+    @cached_property
+    def unknowns(self) -> list[Unknown]:
+        return [*self.parameters, *(unknown for point in self.points for unknown in point.unknowns)]
+
+    @cached_property
+    def priors(self) -> list[int]:
+        return [j for j, parameter in enumerate(self.parameters) if np.isfinite(parameter.prior_sd)]
+
+    def columns(self, k: int) -> np.ndarray:
+        """Return where the unknowns of point ``k`` stand among all."""
+        first = len(self.parameters) + sum(len(point.unknowns) for point in self.points[:k])
+        return np.r_[np.arange(len(self.parameters)), first + np.arange(len(self.points[k].unknowns))]
+
+    @cached_property
+    def position(self) -> np.ndarray:
+        own = [unknown(point.state.vector) for point in self.points for unknown in point.unknowns]
+        return np.array([parameter(self.points[0].state.vector) for parameter in self.parameters] + own)
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        beliefs = [
+            (self.position[j] - self.unknowns[j].prior) / self.unknowns[j].prior_sd for j in self.priors
+        ]
+        return np.concatenate([*(point.misfits(point.state)[:, 0] for point in self.points), beliefs])
+
+    @property
+    def cost(self) -> float:
+        return float(self.residuals @ self.residuals)
+
+    @cached_property
+    def tangents(self) -> list[Tangent]:
+        return [
+            self.surface.tangent(
+                p.state, [*self.parameters, *p.unknowns], [*(o.quantity for o in p.observations), *p.watched]
+            )
+            for p in self.points
+        ]
+
+    @cached_property
+    def jacobian(self) -> np.ndarray:
+        matrix, row = np.zeros((len(self.residuals), len(self.unknowns))), 0
+        for k, (point, tangent) in enumerate(zip(self.points, self.tangents, strict=True)):
+            for observation, slope in zip(point.observations, point.misfits(point.state)[:, 1], strict=True):
+                matrix[row, self.columns(k)] = slope * tangent.gradients[observation.quantity.path]
+                row += 1
+        for i, j in enumerate(self.priors):
+            matrix[row + i, j] = 1 / self.parameters[j].prior_sd
+        return matrix
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        return np.maximum([unknown.scale for unknown in self.unknowns], 0.1 * np.abs(self.position))
+
+    @cached_property
+    def precision(self) -> Precision:
+        return Precision.of(self.jacobian, self.residuals, self.scales)
+
+    @cached_property
+    def precision_without_priors(self) -> Precision:
+        data = len(self.residuals) - len(self.priors)
+        return Precision.of(self.jacobian[:data], self.residuals[:data], self.scales)
+
+    def room(self) -> np.ndarray:
+        """Return how far each unknown is from its lower and its upper bound, in its scale."""
+        bounds = np.array([(unknown.lower, unknown.upper) for unknown in self.unknowns]).reshape(-1, 2)
+        return (bounds.T - self.position) / self.scales
+
+    def step(self, radius: float) -> tuple[np.ndarray, float]:
+        """Return the best step within ``radius`` scales of here, and the fall in cost that it promises."""
+        count, (below, above) = len(self.unknowns), self.room()
+        matrix = np.vstack([self.jacobian * self.scales, _DAMPING * np.eye(count)])
+        bounds = np.clip(below, -radius, radius), np.clip(above, -radius, radius)
+        step = lsq_linear(
+            matrix, np.r_[-self.residuals, np.zeros(count)], bounds, method="bvls", max_iter=500
+        )
+        step = np.clip(step.x, *bounds) * self.scales
+        return step, self.cost - float(np.square(self.residuals + self.jacobian @ step).sum())
+
+    def moved(self, step: np.ndarray) -> "Estimate":
+        points = []
+        for k, (point, tangent) in enumerate(zip(self.points, self.tangents, strict=True)):
+            free = range(len(self.parameters) if len(self.points) > 1 else 0, len(tangent.unknowns))
+            weights = point.misfits(point.state)[:, 1]
+            pins = [(o.quantity, weight) for o, weight in zip(point.observations, weights, strict=True)]
+            points.append(replace(point, state=tangent.moved(step[self.columns(k)], free, pins)))
+        return replace(self, points=points)
+
+
+def _within_bounds(start: Estimate) -> Estimate:
+    points = []
+    for point in start.points:
+        state = point.state
+        held = state.held
+        for parameter, value in zip(start.parameters, start.position, strict=False):
+            held = parameter.holding(held, float(np.clip(value, parameter.lower, parameter.upper)))
+        vector = state.flowsheet.solver.move(state.vector, held)
+        points.append(replace(point, state=replace(state, vector=vector, held=held)))
+    return replace(start, points=points)
+
+
+def minimise(start: Estimate, tolerance: float = 1e-3) -> Estimate:
+    """Return the estimate whose cost cannot fall by more than ``tolerance``, or raise a SolveError."""
+    if not start.unknowns:
+        return start
+    below, above = start.room()
+    here = _within_bounds(start) if (below > 1e-9).any() or (above < -1e-9).any() else start
+    radius, reason = 0.3, f"it was still moving after {_ITERATIONS} steps"
+    for _ in range(_ITERATIONS):
+        if here.step(1.0)[1] < tolerance * (1 + 0.01 * here.cost):
+            return here
+        step, promised = here.step(radius)
+        length = float(np.abs(step / here.scales).max())
+        try:
+            there = here.moved(step)
+            quality = (here.cost - there.cost) / max(promised, 1e-300)
+        except SolveError as error:
+            quality, reason = -1.0, str(error)
+        if quality > 1e-3:
+            here = there
+        if not quality > 0.25:
+            radius = length / 4
+        elif quality > 0.7:
+            radius = min(max(radius, 3 * length), 1.0)
+        if radius < 1e-6:
+            break
+    # A kink, or curvature that Gauss-Newton steps do not see, can keep a small promise from being met.
+    if here.step(0.01)[1] < 0.01 * (1 + here.cost):
+        return here
+    raise SolveError(f"the estimation did not converge: {reason}")

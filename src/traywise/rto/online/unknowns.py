@@ -1,0 +1,129 @@
+"""What an estimation may move: parameters, and the measured quantities that the plant holds."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from traywise.base import units
+from traywise.base.errors import InputError, suggest
+from traywise.flowsheets import SteadyState
+from traywise.flowsheets.network import naming
+from traywise.flowsheets.quantity import Held, Quantity
+from traywise.rto.online.observations import difference, find_value
+from traywise.rto.online.settings import ParameterTable
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """Each of ``quantities`` is held at the unknown times its entry of ``factors``. All is in SI.
+
+    ``scale`` is a change that counts as large.
+    """
+
+    name: str
+    quantities: tuple[Quantity, ...]
+    unit: units.Unit
+    scale: float
+    lower: float
+    upper: float
+    factors: tuple[float, ...] = (1.0,)
+    prior: float = 0.0
+    prior_sd: float = np.inf
+
+    def __call__(self, z: np.ndarray) -> float:
+        return float(self.quantities[0](z)) / self.factors[0]
+
+    def holding(self, held: Held, value: float) -> Held:
+        """Return ``held`` with this unknown at ``value``."""
+        return held | {
+            q.slot: replace(held[q.slot], quantity=q, value=value * factor, unit=None)
+            for q, factor in zip(self.quantities, self.factors, strict=True)
+        }
+
+
+def _scale(state: SteadyState, quantity: Quantity) -> float:
+    size = abs(float(quantity(state.vector)))
+    if quantity.kind == "temperature":
+        return 0.1 * size
+    floor = float(state.flowsheet.model.floors([quantity], state.vector)[0])
+    return max(size, 0.01 if quantity.kind == "number" else 1e3 if quantity.kind == "conductance" else floor)
+
+
+def _held(state: SteadyState, name: str, unit: str | None) -> tuple[Quantity, units.Unit]:
+    quantity, measure = state.flowsheet.model.find(name, unit)
+    if quantity.slot not in state.held:
+        paths = [hold.quantity.path for hold in state.held.values()]
+        raise InputError(f"'{name}' is a result, not a quantity that the case holds. {suggest(name, paths)}")
+    return quantity, measure
+
+
+def _factor(state: SteadyState, name: str, paths: list[str]) -> Unknown:
+    quantities = tuple(state.held[_held(state, path, None)[0].slot].quantity for path in paths)
+    factors = tuple(state.held[q.slot].value for q in quantities)
+    if not all(factors):
+        raise InputError(f"'{paths[factors.index(0)]}' is zero, so no factor changes it")
+    ends = np.sort([np.array(q.limits) / f for q, f in zip(quantities, factors, strict=True)])
+    lower, upper = max(ends[:, 0].max(), 1e-3), ends[:, 1].min()
+    return Unknown(name, quantities, units.unit(""), 1.0, float(lower), float(upper), factors)
+
+
+def _parameter(state: SteadyState, name: str, table: ParameterTable) -> Unknown:
+    model = state.flowsheet.model
+    written = {key: value for key in ("prior", "min", "max") if (value := getattr(table, key)) is not None}
+    if table.scales:
+        unknown, start = _factor(state, name, table.scales), 1.0
+        given = {key: units.to_si(value, "number") for key, value in written.items()}
+    else:
+        texts = [units.split(value)[1].text for value in (*written.values(), table.sd or 0.0)]
+        hold = state.held[_held(state, name, None)[0].slot]
+        own = hold.unit if name not in model.signals.all and _same_kind(state, name, hold.quantity) else None
+        quantity, unit = _held(state, name, next(filter(None, texts), own))
+        unknown = Unknown(name, (quantity,), unit, _scale(state, quantity), *quantity.limits)
+        start, given = unknown(state.vector), {}
+        for key, value in written.items():
+            found, _, given[key] = find_value(model, name, value)
+            if found.path != quantity.path:
+                raise InputError(f"give all its values on one basis, that of '{unit.text}'")
+    lower, upper = max(given.get("min", -np.inf), unknown.lower), min(given.get("max", np.inf), unknown.upper)
+    if lower >= upper:
+        raise InputError("min must be below max")
+    prior, sd = given.get("prior", start), np.inf
+    if table.sd is not None or table.relative_sd is not None:
+        fixed = 0.0 if table.sd is None else difference(table.sd, unknown.unit)
+        if not (sd := float(np.hypot(fixed, (table.relative_sd or 0.0) * prior))):
+            raise InputError("its prior is zero, so give sd and not relative_sd")
+    span = given.get("max", 0.0) - given.get("min", 0.0) if {"min", "max"} <= given.keys() else 0.0
+    scale = max(unknown.scale, 0.1 * span, sd if np.isfinite(sd) else 0.0)
+    return replace(unknown, lower=lower, upper=upper, prior=prior, prior_sd=sd, scale=scale)
+
+
+def _same_kind(state: SteadyState, name: str, held: Quantity) -> bool:
+    """Whether the case writes the quantity itself, on any basis, and not another that shares its slot."""
+    plain = held.path.replace(".mass_", ".").replace(".volume_", ".")
+    return state.flowsheet.model.find(name)[0].path in (plain, held.path)
+
+
+def read_parameters(state: SteadyState, tables: Mapping[str, ParameterTable], key: str) -> list[Unknown]:
+    """Return the parameters of a case's section ``key``. ``state`` is the case's own."""
+    parameters, taken = [], {}
+    for name, table in tables.items():
+        with naming(state.flowsheet.case, f"{key}.{name}"):
+            parameters.append(_parameter(state, name, table))
+            for quantity in parameters[-1].quantities:
+                if quantity.slot in taken:
+                    raise InputError(f"'{quantity.path}' is set by '{taken[quantity.slot]}' already")
+                taken[quantity.slot] = name
+    return parameters
+
+
+def operating_unknowns(
+    state: SteadyState, measured: Iterable[Quantity], parameters: Iterable[Unknown], exact: Iterable[str] = ()
+) -> list[Unknown]:
+    """Return what ``state`` holds of the ``measured`` quantities, less parameters and ``exact`` slots."""
+    taken = {q.slot for parameter in parameters for q in parameter.quantities} | set(exact)
+    by_index = {h.quantity.index: slot for slot, h in state.held.items() if h.quantity.index is not None}
+    slots = dict.fromkeys(q.slot if q.slot in state.held else by_index.get(q.index or -1) for q in measured)
+    found = [state.held[slot].quantity for slot in slots if slot is not None and slot not in taken]
+    paths = state.flowsheet.model.paths
+    return [Unknown(q.path, (q,), paths.find(q.path)[1], _scale(state, q), *q.limits) for q in found]
