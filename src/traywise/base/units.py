@@ -70,6 +70,20 @@ _COMMON = {
     "min": (60.0, "time"),
     "h": (3600.0, "time"),
     "m": (1.0, "length"),
+    "mm": (1e-3, "length"),
+    "m3": (1.0, "volume"),
+    "m3/s": (1.0, "volume flow"),
+    "m3/h": (1 / 3600, "volume flow"),
+    "m3/d": (1 / 86400, "volume flow"),
+    "kg/h": (1 / 3600, "mass flow"),
+    "kg/s": (1.0, "mass flow"),
+    "kg/m3": (1.0, "density"),
+    "kW/K": (1e3, "conductance"),
+    "W": (1.0, "power"),
+    "t": (1e3, "mass"),
+    "kmol": (1e3, "amount"),
+    "kWh": (3.6e6, "energy"),
+    "GJ": (1e9, "energy"),
 }
 
 

@@ -1,10 +1,12 @@
-"""A flowsheet's equations, compiled. Nothing here needs Pyomo."""
+"""A flowsheet's equations, compiled, and kept in memory and on disk. Loading them needs no Pyomo."""
 
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from traywise.flowsheets import cache
 from traywise.flowsheets.network import Network
 from traywise.solvers.system import System
 
@@ -23,24 +25,28 @@ class Compiled:
     start: np.ndarray
     lower: np.ndarray
 
+    def packed(self) -> dict[str, Any]:
+        return vars(self) | {"system": self.system.packed()}
+
+    @classmethod
+    def unpacked(cls, content: dict[str, Any]) -> "Compiled":
+        return cls(**content | {"system": System.unpacked(content["system"])})
+
 
 def compiled(network: Network) -> Compiled:
-    """Return the network's compiled model, building it only for a structure not seen lately."""
+    """Return the network's compiled model, building it only for a structure not seen before."""
     key = network.structure
     if key not in _recent:
-        from traywise.flowsheets.build import compile_network
+        if (stored := cache.load(key)) is not None:
+            _recent[key] = Compiled.unpacked(stored)
+        else:
+            from traywise.flowsheets.build import compile_network
 
-        _recent[key] = compile_network(network)
+            _recent[key] = compile_network(network)
+            cache.store(key, _recent[key].packed())
         if len(_recent) > _KEPT:
             _recent.popitem(last=False)
     _recent.move_to_end(key)
     known = _recent[key]
     # A system owns its work arrays, so each flowsheet gets its own.
-    return Compiled(
-        System(known.system.blocks, known.system.size),
-        known.layout,
-        known.rows,
-        known.kinds,
-        known.start,
-        known.lower,
-    )
+    return replace(known, system=System(known.system.blocks, known.system.size))

@@ -37,7 +37,9 @@ class Response:
                 )
         self._sizes = equations.scales.of(z)[equations.unknowns]
         self._static = equations.jacobian(z)
-        self._inertia = (equations.jacobian(z, rate=1.0) - self._static) / 60
+        self._inertia = equations.jacobian(z, rate=1 / 60)
+        self._inertia.data -= self._static.data
+        self._ordering = equations.ordering
         self._inputs = -equations.columns(z, columns) * [unit.factor for _, unit in sources]
         places = dynamics.columns(outputs)
         self._rows = equations.position[places]
@@ -47,8 +49,10 @@ class Response:
         )
 
     def _factors(self, s: complex) -> Factors:
+        matrix = self._static.copy()
+        matrix.data = matrix.data + s * self._inertia.data
         try:
-            return Factors((self._static + s * self._inertia).tocsc(), self._sizes)
+            return Factors(matrix, self._sizes, self._ordering)
         except SingularError:
             raise SolveError(
                 "the plant has no steady-state gain: a level or an inventory is not controlled"

@@ -4,14 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from traywise.base.errors import SolveError
+from traywise.solvers.factors import Factors, Ordering, SingularError
 from traywise.solvers.system import System
 
-
-class SingularError(SolveError):
-    """The Jacobian cannot be factorised."""
+__all__ = ["Assembly", "Equations", "Factors", "Scales", "SingularError", "independent"]
 
 
 @dataclass(frozen=True)
@@ -50,27 +47,6 @@ class Assembly:
         return sparse.csc_array((data, self.rows, self.starts), shape=self.shape)
 
 
-class Factors:
-    """The LU factors of a matrix whose columns are scaled by ``sizes`` and whose rows are equilibrated."""
-
-    def __init__(self, matrix: sparse.csc_array, sizes: np.ndarray) -> None:
-        data = matrix.data * np.repeat(sizes, np.diff(matrix.indptr))
-        self.sizes = sizes
-        self.row_sizes = np.bincount(matrix.indices, np.abs(data), matrix.shape[0])
-        if not (np.isfinite(self.row_sizes).all() and self.row_sizes.all()):
-            raise SingularError("an equation depends on no unknown, or has no finite derivative")
-        data /= self.row_sizes[matrix.indices]
-        try:
-            scaled = sparse.csc_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
-            self._lu = splu(scaled, diag_pivot_thresh=0.1, panel_size=4, relax=4)
-        except RuntimeError:
-            raise SingularError("the equations are singular") from None
-
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        """Solve for a vector, or for each column of a matrix."""
-        return (self._lu.solve((right.T / self.row_sizes).T).T * self.sizes).T
-
-
 class Equations:
     """``system`` as a function of the variables ``unknowns``.
 
@@ -92,6 +68,7 @@ class Equations:
         self.inertia = none if inertia is None else inertia
         self.position = np.full(system.size, -1)
         self.position[unknowns] = np.arange(len(unknowns))
+        self.ordering = Ordering(patience=3 if derivatives is None else 0)
         folded = self.position.copy()
         folded[self.derivatives[:, 1]] = self.position[self.derivatives[:, 0]]
         rows, columns = system.sparsity
@@ -112,7 +89,15 @@ class Equations:
         return self._assemble(entries)
 
     def factorise(self, z: np.ndarray, rate: float = 0.0, holdups: np.ndarray | None = None) -> Factors:
-        return Factors(self.jacobian(z, rate, holdups), self.scales.of(z)[self.unknowns])
+        return Factors(self.jacobian(z, rate, holdups), self.scales.of(z)[self.unknowns], self.ordering)
+
+    def mass(self, z: np.ndarray) -> sparse.csr_array:
+        """Return ``∂F/∂ż``, with a column for each row of ``derivatives``."""
+        state = np.zeros(self.system.size, dtype=np.intp)
+        state[self.derivatives[:, 1]] = np.arange(len(self.derivatives))
+        rows, columns = (part[self._on_derivative] for part in self.system.sparsity)
+        entries = self.system.jacobian_entries(z)[self._on_derivative]
+        return sparse.csr_array((entries, (rows, state[columns])), (self.system.rows, len(self.derivatives)))
 
     def columns(self, z: np.ndarray, variables: np.ndarray) -> np.ndarray:
         """Return ``∂F/∂z`` for a few ``variables``, as a dense matrix."""

@@ -5,7 +5,10 @@ consistent start, so inputs may jump between calls. Steps are the interval divid
 the factors of one step length serve many steps and many calls.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy import sparse
 
 from traywise.solvers.equations import Equations, Factors, SingularError
 from traywise.solvers.newton import ConvergenceError
@@ -16,22 +19,37 @@ _STAGES = (np.zeros(0), np.array([(1 - _GAMMA) / 2]), _WEIGHTS[:2])
 _TIMES = (_GAMMA, (1 + _GAMMA) / 2, 1.0)
 _ERROR = _WEIGHTS - np.array([_GAMMA / (1 - _GAMMA), (1 - 2 * _GAMMA) / (1 - _GAMMA), 0.0])
 _DEEPEST = 18
+#: What the iterations of a stage may leave, as a share of the tolerance.
+_ITERATION_ERROR = 0.2
+#: New factors cost about this many iterations.
+_WORTH_RENEWING = 15
+_KEPT = 6
+
+
+@dataclass
+class _Matrix:
+    """The iteration matrix of one step length, and how well it has served."""
+
+    factors: Factors
+    mass: sparse.csr_array
+    contraction: float = 0.1
+    wasted: int = 0
 
 
 class Integrator:
     """Marches ``equations``, keeping each state's local error within ``tolerance`` of its size."""
 
-    def __init__(self, equations: Equations, tolerance: float = 1e-4) -> None:
+    def __init__(self, equations: Equations, tolerance: float) -> None:
         self.equations, self.tolerance = equations, tolerance
         self.step = np.inf
         self.counts = {"steps": 0, "rejected": 0, "iterations": 0, "factorisations": 0}
-        self._factors: dict[float, Factors] = {}
+        self._matrices: dict[float, _Matrix] = {}
         self._states, self._rates = equations.derivatives[:, 0], equations.derivatives[:, 1]
         self._places = equations.position[self._states]
 
     def forget(self) -> None:
         """Drop the stored factors, so that what follows depends on the state and the step length alone."""
-        self._factors.clear()
+        self._matrices.clear()
 
     def advance(self, z: np.ndarray, interval: float) -> np.ndarray:
         """Return the variables ``interval`` later."""
@@ -72,44 +90,61 @@ class Integrator:
             stage, slopes[i] = solved, solved[self._rates]
             known.append(stage[free])
         # Passing the estimate through the iteration matrix damps the stiff modes, as the method does.
-        probe = stage.copy()
-        probe[self._rates] += (_ERROR @ slopes) / _GAMMA
-        system = self.equations.system
-        estimate = self._factors[step].solve(system.residual(probe) - system.residual(stage))[self._places]
+        matrix = self._matrices[step]
+        estimate = matrix.factors.solve(matrix.mass @ (_ERROR @ slopes) / _GAMMA)[self._places]
         return stage, float(np.sqrt(np.mean(np.square(estimate / sizes[self._states])))) / self.tolerance
+
+    def _matrix(self, z: np.ndarray, step: float) -> _Matrix:
+        if step not in self._matrices:
+            if len(self._matrices) >= _KEPT:
+                del self._matrices[next(iter(self._matrices))]
+            self._matrices[step] = _Matrix(
+                self.equations.factorise(z, 1 / (_GAMMA * step)), self.equations.mass(z)
+            )
+            self.counts["factorisations"] += 1
+        return self._matrices[step]
 
     def _solve_stage(
         self, guess: np.ndarray, fallback: np.ndarray, base: np.ndarray, step: float, sizes: np.ndarray
     ) -> np.ndarray | None:
-        equations, rate = self.equations, 1 / (_GAMMA * step)
-        z, previous, renewals = guess, np.inf, 0
+        """Iterate, with old factors while they serve. Their contraction tells what a correction leaves."""
+        equations, z, previous, renewals = self.equations, guess, np.inf, 0
+        z[self._rates] = (z[self._states] - base) / (_GAMMA * step)
         for _ in range(16):
-            z[self._rates] = (z[self._states] - base) * rate
-            if step not in self._factors:
-                if (renewals := renewals + 1) > 4:
+            if step not in self._matrices:
+                previous, renewals = np.inf, renewals + 1
+            try:
+                if renewals > 4:
                     return None
-                try:
-                    self._factors[step] = equations.factorise(z, rate)
-                except SingularError:
-                    return None
-                if len(self._factors) > 8:
-                    del self._factors[next(iter(self._factors))]
-                self.counts["factorisations"] += 1
-                previous = np.inf
+                matrix = self._matrix(z, step)
+            except SingularError:
+                return None
             self.counts["iterations"] += 1
-            correction = self._factors[step].solve(equations.system.residual(z))
+            correction = matrix.factors.solve(equations.system.residual(z))
             size = float(np.abs(correction / sizes).max()) / self.tolerance
-            if not size < 2 * previous or not np.isfinite(size):
-                del self._factors[step]
-                z = fallback.copy()
+            if size < 2 * previous:
+                z[equations.unknowns] -= correction
+            else:
+                del self._matrices[step]
+                z, size = fallback.copy(), np.inf
+            z[self._rates] = (z[self._states] - base) / (_GAMMA * step)
+            if size == np.inf:
                 continue
-            z[equations.unknowns] -= correction
-            contraction = size / previous if previous < np.inf else 0.5
-            if size * min(contraction, 0.5) < 0.15:
-                z[self._rates] = (z[self._states] - base) * rate
+            # An estimate that is not renewed grows, so that it is checked every few steps.
+            matrix.contraction = (
+                size / previous if previous < np.inf else min(1.3 * matrix.contraction + 1e-3, 0.5)
+            )
+            left = (
+                size * max(matrix.contraction, size * self.tolerance)
+                if previous == np.inf
+                else size * matrix.contraction
+            )
+            if left < _ITERATION_ERROR:
                 return z
-            if contraction > 0.4 and previous < np.inf:
-                del self._factors[step]
+            if previous < np.inf:
+                matrix.wasted += 1
+                if matrix.contraction > 0.4 or matrix.wasted > _WORTH_RENEWING:
+                    del self._matrices[step]
             previous = size
-        self._factors.pop(step, None)
+        self._matrices.pop(step, None)
         return None

@@ -98,8 +98,28 @@ class System:
         self.blocks, self.size = list(blocks), size
         self.rows = sum(block.rows for block in self.blocks)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return System, (self.blocks, self.size)
+    def packed(self) -> dict[str, Any]:
+        """Return the system, with its first derivatives, as text, numbers and arrays."""
+        blocks = [
+            [
+                b.pattern.function.serialize(),
+                b.pattern.jacobian[0].serialize(),
+                *b.pattern.jacobian[1:],
+                b.columns,
+                b.constants,
+            ]
+            for b in self.blocks
+        ]
+        return {"blocks": blocks, "size": self.size}
+
+    @classmethod
+    def unpacked(cls, content: dict[str, Any]) -> "System":
+        blocks = []
+        for residual, jacobian, entry_rows, entry_columns, columns, constants in content["blocks"]:
+            pattern = Pattern(casadi.Function.deserialize(residual))
+            pattern.jacobian = casadi.Function.deserialize(jacobian), entry_rows, entry_columns
+            blocks.append(Block(pattern, columns, constants))
+        return cls(blocks, content["size"])
 
     @cached_property
     def _residual(self) -> _Evaluator:
