@@ -247,8 +247,7 @@ class ColumnData(UnitData):
             excess = self._outflow("liquid", t, j) - self.nominal_liquid[t, j]
             moles = self.nominal_holdup[t, j] + self.nominal_lag[t, j] * excess
         else:
-            load = self._load(t, j)
-            moles = load.area * load.clear_liquid_height / load.liquid_volume
+            moles = self._load(t, j).holdup
         return {"holdup": self.holdup[t, j] - moles}
 
     def _cold_liquid(self, name: str, t: float, j: int) -> dict[str, Value]:

@@ -75,6 +75,11 @@ class Load:
         return tray.aeration * (tray.weir_height * load / sqrt(rounded) + crest)
 
     @property
+    def holdup(self) -> Value:
+        """The liquid on the tray, in moles."""
+        return self.area * self.clear_liquid_height / self.liquid_volume
+
+    @property
     def pressure_drop(self) -> Value:
         """The loss through the holes plus the head of liquid."""
         velocity = self.vapour / (self.tray.hole_area_share * self.area * self.tray.orifice_coefficient)

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from traywise.base.errors import InputError
+from traywise.base.errors import InputError, suggest
 from traywise.flowsheets.fields import Outlet
 from traywise.flowsheets.nodes.column.tables import ColumnTable, StripperTable, WallTable
 from traywise.models.hydraulics import Tray
 from traywise.models.topology import Link, Stage, Topology
+
+_SPAN = re.compile(r"\s*(?:([^\W\d][\w-]*)\.)?(\d{1,6})\s*(?:-\s*(\d{1,6})\s*)?")
 
 
 @dataclass
@@ -48,6 +50,12 @@ class Layout:
             self._add_wall(self.table.wall)
         for number in self.table.duties:
             self._change(self._at(number, "duties"), heated=True)
+        for k, (span, value) in enumerate(self.table.stage_efficiency.items()):
+            self.efficiencies[f"efficiency_{k}"] = value
+            for j in self.span(span, "stage_efficiency"):
+                if not self.stages[j].vessel:
+                    self._change(j, efficiency=f"efficiency_{k}")
+        self.holdups = self._holdups()
 
     def topology(self, feeds: list[tuple[str, int]], heat_ports: list[int]) -> Topology:
         tray = self.table.tray
@@ -71,6 +79,27 @@ class Layout:
             for n, j in section.items()
             if j == position
         )
+
+    def span(self, text: str, key: str) -> list[int]:
+        """Return the positions of "7", "2-10" or, in another section, "name.2-10"."""
+        if not (match := _SPAN.fullmatch(text)):
+            raise InputError(f"{key}: expected a stage or a range such as \"2-10\", but got '{text}'")
+        if (name := match[1] or self.name) not in self.sections:
+            raise InputError(f"{key}: the column has no part '{name}'. {suggest(name, self.sections)}")
+        section = self.sections[name]
+        first, last = sorted((int(match[2]), int(match[3] or match[2])))
+        for number in {first, last} - section.keys():
+            raise InputError(f"{key}: there is no stage {number}: the stages are 1 to {len(section)}")
+        return [section[number] for number in range(first, last + 1)]
+
+    def _holdups(self) -> dict[int, str | float]:
+        """Return the holdups that the table gives, by position."""
+        given, count = self.table.tray.holdup, len(self.stages)
+        if isinstance(given, dict):
+            return {j: value for span, value in given.items() for j in self.span(span, "tray.holdup")}
+        if isinstance(given, list) and len(given) != count:
+            raise InputError(f"tray.holdup: expected 1 or {count} values, but got {len(given)}")
+        return {} if given is None else dict(enumerate(given if isinstance(given, list) else [given] * count))
 
     def _at(self, number: int, key: str) -> int:
         if not 1 <= number <= self.table.stages:
@@ -122,17 +151,6 @@ class Layout:
         for j in run[1:]:
             share = (self.profile[j] - self.profile[j - 1]) / rise if rise else 1 / (len(run) - 1)
             self._change(j, drop_share=float(f"{share:.13g}"))
-        for k, (span, value) in enumerate(table.stage_efficiency.items()):
-            if not (match := re.fullmatch(r"\s*(\d{1,6})\s*(?:-\s*(\d{1,6})\s*)?", span)):
-                raise InputError(
-                    f"stage_efficiency: expected a stage or a range such as \"2-10\", but got '{span}'"
-                )
-            first, last = sorted(
-                self._at(int(n), "stage_efficiency") for n in (match[1], match[2] or match[1])
-            )
-            self.efficiencies[f"efficiency_{k}"] = value
-            for j in range(first, last + 1):
-                self._change(j, efficiency=f"efficiency_{k}")
         self._change(run[-1], vessel=True, heated=table.reboiler, efficiency=None)
         if table.subcooling is not None and table.condenser != "total":
             raise InputError("subcooling: only a total condenser can subcool")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from traywise.base import units
 from traywise.base.errors import InputError
 from traywise.flowsheets.nodes.column.guess import guess_column
 from traywise.flowsheets.nodes.column.layout import Layout
@@ -192,16 +193,22 @@ class ColumnNode(Node):
             passing = liquid[j] + (vapour[j] if j and stages[j].heated else 0.0)
             moles = 2 * (holdups.get(j) or 0.0) or DESIGN_RESIDENCE * passing
             sizes[int(v[f"volume_{j}"])] = max(moles * volumes[j], 1e-6)
-        if (holdup := table.tray.holdup) is not None:
-            if isinstance(holdup, list) and len(holdup) != len(stages):
-                raise InputError(
-                    f"{self.key}.tray.holdup: expected 1 or {len(stages)} values, but got {len(holdup)}"
-                )
-            for name, values in (("holdup", holdup), ("liquid", liquid), ("lag", table.tray.time_constant)):
-                sizes |= dict(
-                    zip(v[f"nominal_{name}"].tolist(), np.broadcast_to(values, len(stages)), strict=True)
-                )
+        if self.topology.linear_holdup:
+            sized = z.copy()
+            if table.diameter is None:
+                sized[list(sizes)] = list(sizes.values())
+            for j in range(len(stages)):
+                sizes[int(v["nominal_holdup"][j])] = self._tray_holdup(sized, j, volumes[j])
+                sizes[int(v["nominal_liquid"][j])] = liquid[j]
+                sizes[int(v["nominal_lag"][j])] = table.tray.time_constant
         return sizes
+
+    def _tray_holdup(self, z: np.ndarray, j: int, molar_volume: float) -> float:
+        """Return the moles that the table gives a tray, or else those of the weir formula."""
+        if j not in self.layout.holdups:
+            return float(self.view.load(z, j).holdup)
+        number, unit = units.split(self.layout.holdups[j])
+        return float(unit.to_si(number) / (molar_volume if unit.kind == "volume" else 1.0))
 
     def heat_added(self, z: np.ndarray) -> float:
         quantities = ColumnQuantities(self.layout, self.view)
@@ -209,6 +216,16 @@ class ColumnNode(Node):
         return float(
             sum(duties) + sum(quantities.pumparound_duty(k)(z) for k in self.topology.links if k.cooled)
         )
+
+    def starved(self, z: np.ndarray, share: float = 0.02) -> str | None:
+        """Name the stage whose liquid or vapour is least, if that is below ``share`` of the largest."""
+        inner = [link for link in self.topology.links if link.to is not None and not link.cooled]
+        flows = z[[self.view.flow_index(link) for link in inner]]
+        if not inner or flows.min() >= share * flows.max():
+            return None
+        link = inner[int(flows.argmin())]
+        where = self.layout.label(link.source if link.to is None else link.to)
+        return f"stage {where} " + ("runs dry" if link.phase == "liquid" else "gets no vapour")
 
     def faults(self, z: np.ndarray) -> Iterator[str]:
         v, label = self.v, self.layout.label

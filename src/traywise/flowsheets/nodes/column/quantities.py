@@ -31,7 +31,7 @@ class ColumnQuantities:
         for name in layout.table.pumparounds:
             paths.add(name, self._of_pumparound(layout.named[name]))
         for name in layout.table.strippers:
-            paths.add(name, {"draw": self._flow_of(layout.named[name], slot=f"{name}.flow")})
+            paths.add(name, {"draw": self._flow_of(layout.named[name])})
 
     def _phase_flow(self, moles: Any, phase: str, j: int, r: Request, **traits: Any) -> Quantity:
         composition = self.view.composition_indices(phase, j)
@@ -63,6 +63,9 @@ class ColumnQuantities:
         name = self.topology.stages[j].efficiency
         if name is None:
             raise InputError(f"stage {self.layout.label(j)} is ideal: give the column an efficiency")
+        return self._named_efficiency(name)
+
+    def _named_efficiency(self, name: str) -> Quantity:
         return variable("number", self.v[name], limits=_EFFICIENCIES, slot=f"{self.layout.name}.{name}")
 
     def _flooding(self, trays: list[int]) -> Quantity:
@@ -117,10 +120,7 @@ class ColumnQuantities:
             "diameter": lambda r: variable("length", v[f"diameter_{shell}"], limits=_SIZES),
         }
         if f"efficiency_{shell}" in v:
-            slot = f"{self.layout.name}.efficiency_{shell}"
-            properties["efficiency"] = lambda r: variable(
-                "number", v[f"efficiency_{shell}"], limits=_EFFICIENCIES, slot=slot
-            )
+            properties["efficiency"] = lambda r: self._named_efficiency(f"efficiency_{shell}")
         if topology.stages[run[0]].pressure_from is None:
             properties["pressure"] = lambda r: variable(
                 "pressure", v[f"top_pressure_{shell}"], limits=(1.0, np.inf)

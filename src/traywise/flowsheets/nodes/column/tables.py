@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from traywise.base import units
 from traywise.base.schema import Table
 from traywise.flowsheets.fields import Amount, Length, Name, Outlet, Pressure, Seconds, Setting
 
@@ -26,6 +27,16 @@ def _british(value: Any) -> Any:
     return "vapour" if value == "vapor" else value
 
 
+def _liquid_held(value: str | float) -> str | float:
+    number, unit = units.split(value)
+    if unit.kind not in ("amount", "volume") or number <= 0:
+        raise ValueError(f'expected an amount or a volume above zero, such as "4 kmol", but got {value!r}')
+    return value
+
+
+Holdup = Annotated[str | float, AfterValidator(_liquid_held)]
+
+
 class TrayTable(Table):
     """The sieve trays of a column. They matter for flooding, holdup and hydraulic pressure drop."""
 
@@ -37,8 +48,9 @@ class TrayTable(Table):
     """The number of liquid passes."""
     capacity_factor: float = Field(default=1.0, gt=0)
     """Multiplies Fair's flooding velocity: below 1 for low surface tension, above for special trays."""
-    holdup: Amount | list[Amount] | None = None
-    """A tray's liquid at the case's steady state, in place of the weir formula: one value, or one a stage."""
+    holdup: Holdup | list[Holdup] | dict[str, Holdup] | None = None
+    """A tray's liquid at the case's steady state, as an amount or a volume, in place of the weir formula:
+    one value, one a stage, or by ranges of stages, as in { "2-10" = "0.5 m3", "stripper.1-3" = "2 kmol" }."""
     time_constant: Seconds = 4.0
     """With ``holdup``: the change of a tray's holdup over the change of its liquid flow."""
 
@@ -133,7 +145,7 @@ class ColumnTable(Table):
     efficiency: Setting | None = None
     """Murphree's vapour efficiency of the trays. Without it, they are ideal."""
     stage_efficiency: dict[str, Setting] = {}
-    """Other efficiencies for some trays, as in { "2-10" = 0.6, "11" = 0.5 }."""
+    """Other efficiencies for some trays, as in { "2-10" = 0.6, "11" = 0.5, "stripper.1-3" = 0.4 }."""
     subcooling: Setting | None = None
     """How far a total condenser cools below the bubble point."""
     duties: dict[int, Setting | Literal["free"]] = {}
