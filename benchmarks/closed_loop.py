@@ -17,10 +17,9 @@ def whole_command(case):
         subprocess.run(command, check=True, capture_output=True)
         elapsed = time.perf_counter() - began
     used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    cpu = used.ru_utime + used.ru_stime
     gigabytes = used.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    print(
-        f"traywise run {case}: {elapsed:.1f} s, {used.ru_utime + used.ru_stime:.1f} s of CPU, {gigabytes:.2f} GB"
-    )
+    print(f"traywise run {case}: {elapsed:.1f} s, {cpu:.1f} s of CPU, {gigabytes:.2f} GB")
 
 
 def each_run(case):

@@ -87,6 +87,10 @@ class Process:
             raise self.case.error("control.record", "a linear plant has no paths")
         return {}
 
+    @property
+    def profit_unit(self) -> str:
+        return ""
+
     def optimizer(self) -> Optimizer | None:
         """Return the RTO, if the case has one."""
         return None
@@ -94,6 +98,9 @@ class Process:
     def model_at(self, changes: Mapping[str, Any]) -> LinearModel:
         """Return the linear model at another operating point."""
         raise InputError("a linear plant has one model everywhere: give gain_uncertainty instead")
+
+    def _model_at_optimum(self) -> LinearModel:
+        raise self.case.error("control.model", "a linear plant has no optimum at which to linearise")
 
     def _tested_model(self) -> LinearModel:
         raise InputError("step tests are not available")
@@ -108,6 +115,8 @@ class Process:
                 model = self._with_analysers(LinearModel.from_case(within))
             elif source == "plant":
                 model = self.exact_model
+            elif source == "optimum":
+                model = self._model_at_optimum()
             elif source == "steptest":
                 model = self._tested_model()
             else:

@@ -1,36 +1,59 @@
 """The rigorous model in its three roles. Only this module of the package needs Pyomo."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from traywise.base.errors import InputError
-from traywise.flowsheets import Flowsheet, VirtualPlant, linearize
+from traywise.flowsheets import Flowsheet, SteadyState, VirtualPlant, linearize
 from traywise.linear import LinearModel
 from traywise.operation.optimizing import Advice, Situation
 from traywise.operation.process import PROFIT, Process
+from traywise.operation.scoring import span
 from traywise.rto import Economics, optimize
+
+#: A step that checks the linear model moves no output by more than this fraction of its range (or, for a
+#: log output, of its value), and the input by no more than this fraction of its own.
+_CHECK_SIZE = 0.05
 
 
 class ModelOptimizer:
     """The optimum of the model, as changed by what it has been told. It ignores measurements."""
 
-    def __init__(self, state: Any) -> None:
-        self._state = state
+    def __init__(self, process: "RigorousProcess") -> None:
+        self._process = process
         self._answers: dict[str, Advice] = {}
 
-    def advise(self, situation: Situation) -> Advice:
-        question = repr((situation.changes, situation.limits))
-        if question not in self._answers:
-            best = optimize(self._state, changes=situation.changes, limits=situation.limits)
-            note = f"new targets, worth {best.profit_per_h:,.0f} an hour"
-            self._answers[question] = Advice(
-                {**best.inputs, **best.outputs}, best.profit_per_h, note, detail=best
+    def _limits(self, given: Mapping[str, tuple[float, float]]) -> dict[str, dict[str, float]]:
+        """Keep the sides that differ from the case's, so that those of [economics] stay in force."""
+        limits = {}
+        for name, (low, high) in given.items():
+            signal = self._process.signals.all[name]
+            own = (
+                -math.inf if signal.min is None else signal.min,
+                math.inf if signal.max is None else signal.max,
             )
+            sides = zip(("min", "max"), (low, high), own, strict=True)
+            limits[name] = {side: new for side, new, old in sides if new != old or low == high}
+        return limits
+
+    def advise(self, situation: Situation) -> Advice:
+        process = self._process
+        # Where the inputs happen to be is no part of the question: they are what is sought.
+        inputs = {key for name, signal in process.signals.inputs.items() for key in (name, signal.path)}
+        changes = {path: value for path, value in situation.changes.items() if path not in inputs}
+        limits = self._limits(situation.limits)
+        if (question := repr((changes, limits))) not in self._answers:
+            best = optimize(process.state, changes, limits=limits)
+            note = f"new targets, worth {best.profit_per_h:,.0f} {process.profit_unit}"
+            self._answers[question] = Advice(best.inputs | best.outputs, best.profit_per_h, note, detail=best)
         advice = self._answers[question]
         if situation.wants_model and advice.model is None:
-            advice = self._answers[question] = replace(advice, model=linearize(advice.detail.state))
+            advice = self._answers[question] = replace(advice, model=process.linearized(advice.detail.state))
         return advice
 
 
@@ -38,39 +61,72 @@ class RigorousProcess(Process):
     """A case with [columns]."""
 
     @cached_property
-    def state(self) -> Any:
+    def state(self) -> SteadyState:
         """The steady state of the case as written."""
         return Flowsheet(self.case).solve()
 
-    def _state_at(self, changes: Mapping[str, Any] | None) -> Any:
-        return self.state.sheet.solve(changes, start=self.state) if changes else self.state
+    def _state_at(self, changes: Mapping[str, Any] | None) -> SteadyState:
+        if not changes:
+            return self.state
+        sheet = self.state.flowsheet
+        return sheet.solve(changes, start=sheet.operating(self.state))
+
+    def linearized(self, state: SteadyState) -> LinearModel:
+        return linearize(state, fastest=(self.settings.sample_time or 2.0) / 2)
 
     @cached_property
     def exact_model(self) -> LinearModel:
-        return linearize(self.state)
+        return self.linearized(self.state)
 
     def model_at(self, changes: Mapping[str, Any]) -> LinearModel:
         if (key := repr(changes)) not in self._models:
-            self._models[key] = linearize(self._state_at(changes))
+            self._models[key] = self.linearized(self._state_at(changes))
         return self._models[key]
 
-    def plant(self, changes: Mapping[str, Any] | None = None, step: float | None = None) -> Any:
+    def _model_at_optimum(self) -> LinearModel:
+        return self.linearized(optimize(self.state).state)
+
+    def plant(self, changes: Mapping[str, Any] | None = None, step: float | None = None) -> VirtualPlant:
         return VirtualPlant(self._state_at(changes))
 
     @cached_property
-    def _economics(self) -> Any:
-        return Economics(self.state.sheet) if "economics" in self.case else None
+    def economics(self) -> Economics | None:
+        return Economics(self.state.flowsheet) if "economics" in self.case else None
+
+    @property
+    def profit_unit(self) -> str:
+        return f"{self.economics.currency}/h" if self.economics else ""
 
     def extras(self, plant: Any) -> dict[str, float]:
         try:
             values = {path: plant.value(path, unit or None) for path, unit in self.settings.record.items()}
         except InputError as error:
             raise self.case.error("control.record", str(error)) from None
-        return values | ({PROFIT: self._economics.profit_per_h(plant)} if self._economics else {})
+        return values | ({PROFIT: self.economics.profit_per_h(plant)} if self.economics else {})
 
     @cached_property
     def _optimizer(self) -> ModelOptimizer:
-        return ModelOptimizer(self.state)
+        return ModelOptimizer(self)
 
     def optimizer(self) -> ModelOptimizer | None:
         return self._optimizer if "economics" in self.case else None
+
+    def small_step(self, source: str, step: float, samples: int) -> tuple[float, np.ndarray]:
+        """Step one input of the plant at rest. Return the step's size, and the response per unit.
+
+        The response [sample, output] is in the terms of ``exact_model``, but before the analysers' dead time.
+        """
+        outputs, plant = self.signals.outputs, self.plant()
+        start, logs = plant.read(), np.array([output.log for output in outputs.values()])
+        ranges = np.where(logs, 1.0, [span(output, start[name]) for name, output in outputs.items()])
+        linear = self.exact_model.step_response(step, samples)[..., self.exact_model.sources.index(source)]
+        reach = max(float((np.abs(linear) / ranges).max()), 1 / span(self.signals.all[source], start[source]))
+        size = float(f"{_CHECK_SIZE / reach:.1g}")
+        plant.write({source: start[source] + size})
+        rows = [start]
+        for _ in range(samples):
+            plant.advance(step)
+            rows.append(plant.read())
+        values = np.array([[row[name] for name in outputs] for row in rows])
+        values[:, logs] = np.log(values[:, logs])
+        return size, (values - values[0]) / size

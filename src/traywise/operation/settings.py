@@ -37,7 +37,11 @@ class ControlSettings(Table):
     """Time between control moves. The default is about a hundredth of the model's settling time."""
     model: str | PlantTable | None = None
     """The controllers' model: "plant" (the default: the [plant] itself, or the exact linearisation of a
-    rigorous one), "steptest", a stored model's file, or a table like [plant]."""
+    rigorous one), "optimum" (linearised at the RTO's optimum), "steptest", a stored model's file, or a table
+    like [plant]."""
+    check_model: bool | None = None
+    """Whether the report steps each input of the rigorous plant, to set beside the linear model. By default
+    it does with up to four inputs."""
     operating_points: list[dict[str, Any]] = []
     """Changes, such as { "feed.flow" = "26 t/h" }, at which a robust controller gets models."""
     targets: list[str] | None = None

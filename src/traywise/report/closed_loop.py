@@ -1,28 +1,31 @@
 """The report of ``traywise run``."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
 from traywise.operation import Process, Run, Study
 from traywise.operation.process import PROFIT
 from traywise.operation.settings import Event
-from traywise.report.charts import response_matrix
 from traywise.report.comparison import (
     add_published,
     best,
-    label,
     off_spec,
     percent,
     score_table,
     settling,
     verdict,
 )
+from traywise.report.model_check import add_model
 from traywise.report.page import Headline, Mood, Page, shown
+from traywise.report.plant import add_optima, plant_svg, profile_chart, stream_table
 from traywise.report.trends import add_trends
 
-#: A step-response matrix with more plots than this would be too slow to draw, and too small to read.
-MOST_RESPONSES = 120
+if TYPE_CHECKING:
+    from traywise.operation.rigorous import RigorousProcess
+
+_MOST_OPTIMA = 4
 _MOST_LOG_LINES = 200
 
 
@@ -55,7 +58,14 @@ def _headlines(study: Study) -> list[Headline]:
         note = (
             f"{100 * (after - before) / abs(before):+.1f} % from {shown(before)}, in '{first.scenario.name}'"
         )
-        figures.append(Headline("Profit an hour", after, note, "good" if after > before else "plain"))
+        figures.append(
+            Headline(
+                "Profit",
+                f"{shown(after)} {study.process.profit_unit}",
+                note,
+                "good" if after > before else "plain",
+            )
+        )
     for name, runs in list(scenarios.items())[:4]:
         run = best(runs)
         mood: Mood = "bad" if run.error else "good" if off_spec(run) <= 0.05 else "warning"
@@ -93,20 +103,37 @@ def _add_signals(page: Page, process: Process) -> None:
     page.table(table, "Signals and their limits", index=False, folded=len(table) > 12)
 
 
-def _add_model(page: Page, process: Process) -> None:
-    model = process.exact_model
-    page.section("Linear model")
-    logs = f" The rows of {', '.join(model.log_outputs)} are changes of the logarithm." * bool(
-        model.log_outputs
-    )
-    if len(model.outputs) * len(model.sources) <= MOST_RESPONSES:
-        step = process.response_time / 60
-        times = [step * k for k in range(91)]
-        responses = {"plant": (times, model.step_response(step, 90))}
-        figure = response_matrix(responses, model.outputs, model.sources)
-        page.chart(figure, f"Responses to a step of one unit, with the dead time of the analysers.{logs}")
-    gains = model.gains().rename(lambda name: label(name, process.signals.outputs[name]))
-    page.table(gains, f"Steady-state gains.{logs}", folded=True)
+def _optima(study: Study) -> dict[str, Any]:
+    """Return the first few distinct optima of the model, by when the RTO found them."""
+    from traywise.rto import Optimum
+
+    found: dict[str, Any] = {}
+    for run in study:
+        for time, advice in run.advice.items():
+            optimum = advice.detail
+            own = isinstance(optimum, Optimum) and optimum.state.flowsheet.case is study.process.case
+            if own and not any(optimum is other for other in found.values()) and len(found) < _MOST_OPTIMA:
+                found.setdefault(
+                    f"RTO in '{run.scenario.name}'" + f" at {shown(time)} min" * bool(time), optimum
+                )
+    return found
+
+
+def _add_rigorous(page: Page, study: Study, process: "RigorousProcess") -> None:
+    state = process.state
+    page.drawing(plant_svg(state), "The steady state of the case.")
+    for warning in state.warnings:
+        page.note(warning)
+    _add_signals(page, process)
+    closure = max(state.closure.values())
+    page.table(stream_table(state), f"Streams. Every balance closes to {closure:.0e}.", folded=True)
+    if optima := _optima(study):
+        page.section(
+            "Optimum", "The steady state of the rigorous model with the most profit within its limits."
+        )
+        add_optima(page, state, optima)
+    page.heading("Column profiles")
+    page.chart(profile_chart({"Start": state} | {name: optimum.state for name, optimum in optima.items()}))
 
 
 def _add_scenario(page: Page, study: Study, runs: Sequence[Run]) -> None:
@@ -139,10 +166,14 @@ def closed_loop_page(study: Study) -> Page:
         page.note(problem, "bad")
     page.headlines(_headlines(study))
     page.section("Plant")
-    _add_signals(page, process)
+    rigorous = cast("RigorousProcess", process) if "columns" in process.case else None
+    if rigorous:
+        _add_rigorous(page, study, rigorous)
+    else:
+        _add_signals(page, process)
     for runs in study.by_scenario().values():
         _add_scenario(page, study, runs)
-    _add_model(page, process)
+    add_model(page, process, rigorous)
     add_published(page, study)
     page.section("How runs are scored")
     page.bullets(

@@ -26,7 +26,7 @@ _SYMBOLS = {
     "pump": (2, 4, _CIRCLE + '<path d="M-8 2L20 20L-8 38" fill="none"/>'),
     "furnace": (2, 6, '<path d="M-20 60V22L-6 12V0H6V12L20 22V60zM-20 30h30l-20 10l20 10h-30"/>'),
     "valve": (2, 2, '<path d="M-20 0V20L20 0V20z"/>'),
-    **dict.fromkeys(("heater", "cooler", "exchanger", "reboiler", "condenser"), _EXCHANGER),
+    **dict.fromkeys(("heater", "cooler", "exchanger", "reboiler-condenser"), _EXCHANGER),
     **dict.fromkeys(("drum", "flash", "tank"), _VESSEL),
     **dict.fromkeys(("mixer", "splitter"), _JUNCTION),
 }

@@ -1,0 +1,63 @@
+"""The linear model of a study, beside small steps on the rigorous plant."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from traywise.base.errors import SolveError
+from traywise.operation import Process
+from traywise.report.charts import Line, Panel, chart
+from traywise.report.comparison import label
+from traywise.report.page import Page
+
+if TYPE_CHECKING:
+    from traywise.operation.rigorous import RigorousProcess
+
+#: A step-response matrix with more plots than this would be too slow to draw, and too small to read.
+MOST_RESPONSES = 120
+_MOST_CHECKED = 4
+_SAMPLES = 30
+
+
+def _rigorous_steps(
+    page: Page, process: "RigorousProcess", step: float
+) -> dict[str, tuple[float, np.ndarray]]:
+    wanted = process.settings.check_model
+    inputs = list(process.signals.inputs)
+    steps = {}
+    for name in inputs if wanted or (wanted is None and len(inputs) <= _MOST_CHECKED) else ():
+        try:
+            steps[name] = process.small_step(name, step, _SAMPLES)
+        except SolveError as error:
+            page.note(f"The plant could not follow a small step in {name}: {error}")
+    return steps
+
+
+def add_model(page: Page, process: Process, rigorous: "RigorousProcess | None") -> None:
+    model, signals = process.exact_model, process.signals
+    how = (
+        "The rigorous model, differentiated at the steady state of the case and reduced." if rigorous else ""
+    )
+    page.section("Linear model", how)
+    logs = f" The rows of {', '.join(model.log_outputs)} are changes of the logarithm." * bool(
+        model.log_outputs
+    )
+    if len(model.outputs) * len(model.sources) <= MOST_RESPONSES:
+        step = 1.25 * process.response_time / _SAMPLES
+        times, linear = np.arange(5 * _SAMPLES + 1) * step / 5, model.step_response(step / 5, 5 * _SAMPLES)
+        steps = _rigorous_steps(page, rigorous, step) if rigorous else {}
+        panels = []
+        for i, output in enumerate(model.outputs):
+            for j, source in enumerate(model.sources):
+                lines = [Line("linear", times, linear[:, i, j])]
+                if source in steps:
+                    seen = times[::5] + signals.outputs[output].delay
+                    lines.append(Line("rigorous", seen, steps[source][1][:, i], "markers"))
+                panels.append(Panel(f"{source} → {output}", lines))
+        sizes = ", ".join(f"{size:g} {model.units[name]} in {name}" for name, (size, _) in steps.items())
+        sizes = f" The rigorous plant was stepped by {sizes}; a gap is its nonlinearity." * bool(steps)
+        height = 190 if len(model.sources) < 5 else 140
+        figure = chart(panels, columns=len(model.sources), x_title="min", row_height=height)
+        page.chart(figure, f"Responses per unit of a step, with the dead time of the analysers.{logs}{sizes}")
+    gains = model.gains().rename(lambda name: label(name, signals.outputs[name]))
+    page.table(gains, f"Steady-state gains.{logs}", folded=True)
