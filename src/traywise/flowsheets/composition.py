@@ -6,29 +6,54 @@ from typing import Any, Literal
 import numpy as np
 
 from traywise.base import units
-from traywise.base.errors import InputError
+from traywise.base.errors import InputError, suggest
 from traywise.properties.method import Method
+from traywise.properties.petroleum.slate import slate_of
 
 Basis = Literal["mole", "molar", "mass", "weight", "volume"]
 _SAME = {"molar": "mole", "weight": "mass"}
 
 
+def _ingredients(method: Method) -> tuple[list[str], np.ndarray]:
+    """Return the names of the components and then of the assays, and a row of mole fractions for each."""
+    slate = slate_of(method.components)
+    oils = slate.volumes if slate else {}
+    moles = [
+        [volumes.get(c, 0.0) / c.standard_volume for c in method.components] for volumes in oils.values()
+    ]
+    rows = np.vstack([np.eye(len(method.names)), *moles])
+    return [*method.names, *oils], rows / rows.sum(axis=1, keepdims=True)
+
+
+def _position(method: Method, names: list[str], name: str) -> int:
+    try:
+        return names.index(name) if name in names else method.position(name)
+    except InputError:
+        if oils := names[len(method.names) :]:
+            raise InputError(f"'{name}' is no assay or component. {suggest(name, oils + names)}") from None
+        raise
+
+
 def mole_fractions(
     method: Method, given: Mapping[str, Any] | list[float], basis: str | None, key: str, warnings: list[str]
 ) -> np.ndarray:
-    """Read fractions or percentages. A sum that is neither 1 nor 100 is normalised, with a warning."""
+    """Read fractions or percentages. A sum that is neither 1 nor 100 is normalised, with a warning.
+
+    Assays may stand among the components. The basis is then volume, unless another is given.
+    """
     if isinstance(given, list):
         if len(given) != len(method.names):
             raise InputError(
                 f"{key}: expected {len(method.names)} values, one for each component, but got {len(given)}"
             )
         given = dict(zip(method.names, given, strict=True))
-    amounts, named = np.zeros(len(method.names)), set()
+    names, rows = _ingredients(method)
+    amounts, named = np.zeros(len(names)), set()
     bases = {_SAME.get(basis, basis)} if basis else set()
     with_units = set()
     for name, value in given.items():
         try:
-            position, (number, unit) = method.position(name), units.split(value)
+            position, (number, unit) = _position(method, names, name), units.split(value)
             amounts[position] = unit.measuring("number").to_si(number)
         except InputError as error:
             raise InputError(f"{key}.{name}: {error}") from None
@@ -48,5 +73,8 @@ def mole_fractions(
         raise InputError(f"{key}: all its values are zero")
     if min(abs(total - 1), abs(total / 100 - 1)) > 1e-6:
         warnings.append(f"{key} sums to {total:.7g}, not to 1 or 100; it was normalised")
-    moles = amounts / np.array(method.per_mole(bases.pop() if bases else "mole"))
+    oils = [names[k] for k in sorted(named) if k >= len(method.names)]
+    if slate := slate_of(method.components):
+        warnings += [f"assays.{oil}: {note}" for oil in oils for note in slate.notes[oil]]
+    moles = amounts / (rows @ method.per_mole(bases.pop() if bases else "volume" if oils else "mole")) @ rows
     return moles / moles.sum()

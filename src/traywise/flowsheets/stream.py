@@ -17,8 +17,16 @@ from traywise.flowsheets.quantity import (
     take,
     variable,
 )
-from traywise.properties.maths import dot
+from traywise.properties.maths import Value, dot
 from traywise.properties.method import Method
+from traywise.properties.petroleum.qualities import Qualities
+
+#: The points of a boiling curve that have paths, by the last word of the path.
+_POINTS = {
+    "initial_point": 0,
+    **{str(p): p for p in (5, 10, 20, 30, 40, 50, 60, 70, 80, 85, 90, 95)},
+    "end_point": 100,
+}
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,23 @@ class Connection:
     source_port: str
     target: str | None = None
     target_port: str = ""
+
+
+def _quality_properties(method: Method, port: Port) -> Properties:
+    qualities = Qualities(method.components)
+
+    def quality(kind: str, function: Callable[..., Value], *point: float) -> Callable[[Request], Quantity]:
+        return lambda r: Quantity(kind, lambda z: function(take(z, port.composition), *point))
+
+    properties = {
+        "specific_gravity": quality("number", qualities.specific_gravity),
+        "api_gravity": quality("number", qualities.api_gravity),
+        "flash_point": quality("temperature", qualities.flash_point),
+    }
+    for word, percent in _POINTS.items():
+        properties[f"d86_{word}"] = quality("temperature", qualities.d86, percent)
+        properties[f"tbp_{word}"] = quality("temperature", qualities.tbp, percent)
+    return properties
 
 
 def stream_properties(
@@ -91,4 +116,5 @@ def stream_properties(
         "density": lambda r: Quantity(
             "density", average(method.molar_masses), average(method.standard_volumes), limits=POSITIVE
         ),
+        **_quality_properties(method, port),
     }

@@ -10,11 +10,13 @@ from pydantic import Field, model_validator
 from traywise.base.case import Case
 from traywise.base.errors import InputError
 from traywise.base.schema import Table
+from traywise.flowsheets.assays import read_assays
 from traywise.flowsheets.fields import Density, MolarEnergy, MolarMass, Pressure, Temperature
 from traywise.properties import databank
 from traywise.properties.component import WATER_CAS, Component, rackett_volume, riedel_latent_heat
 from traywise.properties.cubic import PengRobinson, SoaveRedlichKwong
 from traywise.properties.method import ConstantVolatility, Ideal, Method
+from traywise.properties.petroleum import Slate
 
 MOST_COMPONENTS = 100
 
@@ -53,11 +55,13 @@ class ThermoTable(Table):
     method: Literal["peng-robinson", "srk", "ideal", "constant-volatility"] = "peng-robinson"
     """"ideal" is Raoult's law; "constant-volatility" also has constant molar flows."""
     components: list[ComponentTable] = Field(default_factory=list, max_length=MOST_COMPONENTS)
-    """Names, or tables with constants."""
+    """Names, or tables with constants. The light ends and cuts of any assays are added to them."""
+    cut_points: list[Temperature] | None = Field(default=None, max_length=MOST_COMPONENTS)
+    """The TBPs between the cuts of the assays. By default, every 25 °C to 425 °C, and wider above."""
     kij: Literal["none", "published"] | dict[str, Annotated[float, Field(gt=-1, lt=1)]] = "published"
     """"none", ChemSep's table, or pairs that replace its entries: { "propylene/propane" = 0.0075 }."""
     free_water: bool = False
-    """Water stays in the vapour, and is decanted in the condenser: for stripping steam."""
+    """Adds water, which stays in the vapour and is decanted in the condenser: for stripping steam."""
     relative_volatility: list[Annotated[float, Field(gt=0)]] | dict[str, Annotated[float, Field(gt=0)]] = []
     """For "constant-volatility": one value for each component."""
     latent_heat: MolarEnergy = 30e3
@@ -106,6 +110,23 @@ def _kij(table: ThermoTable, mixture: Method) -> tuple[tuple[int, int, float], .
     return tuple((i, j, value) for (i, j), value in values.items() if value)
 
 
+def _from_assays(case: Case, table: ThermoTable, listed: tuple[Component, ...]) -> list[Component]:
+    """Return the light ends that are not listed, and the cuts."""
+    assays = read_assays(case, listed)
+    if not assays:
+        if table.cut_points is not None:
+            raise case.error("thermo.cut_points", "there are no [assays] to cut")
+        return []
+    try:
+        slate = Slate(assays, table.cut_points)
+    except InputError as error:
+        raise case.error("thermo.cut_points", str(error)) from None
+    added = [c for c in (*slate.light_ends, *slate.cuts) if c not in listed]
+    for name in assays.keys() & {c.name for c in (*listed, *added)}:
+        raise case.error(f"assays.{name}", "a component has this name too")
+    return added
+
+
 def read_method(case: Case) -> Method:
     """Return the method that the [thermo] section describes."""
     table = case.section("thermo", ThermoTable)
@@ -114,8 +135,18 @@ def read_method(case: Case) -> Method:
         components = tuple(
             _component(entry, table.method == "constant-volatility") for entry in table.components
         )
+    except InputError as error:
+        raise case.error(key, str(error)) from None
+    components += tuple(_from_assays(case, table, components))
+    if table.free_water and all(c.cas != WATER_CAS for c in components):
+        components += (databank.lookup("water"),)
+    try:
         if not components:
             raise InputError("list the components")
+        if len(components) > MOST_COMPONENTS:
+            raise InputError(
+                f"with the cuts there are {len(components)}, past the limit of {MOST_COMPONENTS}"
+            )
         for first, second in combinations(components, 2):
             if first.name == second.name or (first.cas and first.cas == second.cas):
                 raise InputError(f"'{first.name}' and '{second.name}' are the same component")

@@ -25,9 +25,9 @@ class FeedTable(Table):
     flow: Setting
     """Molar, mass or standard liquid volume, as the unit says."""
     composition: dict[str, float | str] | Annotated[list[float], Field(min_length=1)]
-    """Fractions or percentages by component. One that is left out is zero."""
+    """Fractions or percentages by component or by assay. One that is left out is zero."""
     basis: Basis | None = None
-    """The basis of the composition: "mole" (the default), "mass" or "volume"."""
+    """The basis of the composition: "mole" (the default), "mass" or "volume" (the default for assays)."""
     temperature: Setting | None = None
     """Such as "320 K"."""
     vapour_fraction: Setting | None = None
