@@ -133,7 +133,6 @@ def read_body(content: bytes, layout: Layout, source: str, decimal: str | None) 
             keep_default_na=False,
             na_values=[""],
             low_memory=False,
-            float_precision="round_trip" if len(content) < 1e6 else None,
             chunksize=max(CHUNK_CELLS // width, 2000),
         ) as chunks:
             for number, chunk in enumerate(chunks):

@@ -70,9 +70,8 @@ def read_history(
     if not readings:
         raise InputError(f"{source}: found no column of numbers")
     stamps = next(iter(times.values()))
-    if len(clocks) == 1 or len(set(map(id, times.values()))) == 1:
-        if lost := int(np.isnan(stamps.seconds).sum()):
-            notes.append(f"{lost:,} rows without a readable time were left out.")
+    if lost := int(np.logical_and.reduce([np.isnan(column.seconds) for column in times.values()]).sum()):
+        notes.append(f"{lost:,} rows without a readable time were left out.")
     rows_of = [_in_order(seconds) for seconds in clocks]
     clocks = [seconds[rows] for seconds, rows in zip(clocks, rows_of, strict=True)]
     if not any(map(len, clocks)):

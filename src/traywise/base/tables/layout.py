@@ -22,6 +22,8 @@ _LABELS = {
 _UNIT_IN_NAME = re.compile(r"(.*\S)(?:\s*\(([^()]*)\)|\s+\[([^\[\]]*)\])")
 _UNIT_LIKE = re.compile(r".*[/%°].*|deg.*|\S{1,5}|\S{1,4} \S{1,3}", re.IGNORECASE)
 
+_NOT_DATA = re.compile(r"|.*:|#.*|time.*|date.*|tag.*|name|min.*|max.*|low|high|span|zero", re.IGNORECASE)
+
 Row = list[str]
 
 
@@ -96,6 +98,10 @@ def _first_data_row(rows: list[Row]) -> int:
         cells = [row[i] for i in valued if i < len(row) and not means_no_value(row[i])]
         return bool(cells) and _is_value(cells[0]) and not row[0].startswith("#")
 
+    def is_labelled_data(row: Row) -> bool:
+        """A word may stand in the first column of a row of numbers, as "IBP" does in a distillation."""
+        return len(row) == width > 1 and all(map(_is_value, row[1:])) and not _NOT_DATA.fullmatch(row[0])
+
     def is_header(row: Row) -> bool:
         words = [row[i] for i in valued if i < len(row) and not means_no_value(row[i])]
         return not is_data(row) and 2 * len(words) >= len(valued) and not row[0].startswith("#")
@@ -107,7 +113,13 @@ def _first_data_row(rows: list[Row]) -> int:
         return data.index(True) if any(data) else 1
     # Rows of words between rows of data are data too, as in a column of "30 t/h" and plain numbers.
     wide = [i for i in range(headers[0], run) if data[i] and len(rows[i]) >= width > 2]
-    return next((i for i in [*wide, *range(headers[-1], len(rows))] if data[i]), len(rows))
+    start = next((i for i in [*wide, *range(headers[-1], len(rows))] if data[i]), len(rows))
+    while start - 1 > headers[0] and is_labelled_data(rows[start - 1]):
+        if any(len(row) >= width and not any(map(_is_value, row)) for row in rows[: start - 1]):
+            start -= 1
+        else:
+            break
+    return start
 
 
 def _label(row: Row) -> str | None:

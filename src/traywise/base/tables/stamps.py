@@ -145,7 +145,7 @@ def _choose_order(
     if impossible.any(axis=1).all():
         first, second = (words[row.argmax()] for row in impossible)
         raise InputError(f"{source}: '{first}' has the month first, but '{second}' has the day first")
-    if impossible.any() or np.array_equal(*readings, equal_nan=True):
+    if impossible.any() or np.array_equal(readings[0], readings[1], equal_nan=True):
         return readings[1 if impossible[0].any() else 0]
     steps = [
         np.diff(np.unique(reading[~np.isnan(reading)]), prepend=np.nanmin(reading)) for reading in readings

@@ -1,0 +1,99 @@
+"""An identification's results in words: each channel's formula, and what the user should be warned of."""
+
+import numpy as np
+import pandas as pd
+
+from traywise.linear.identification.excitation import Excitation
+from traywise.linear.identification.record import Stretch
+from traywise.linear.transfer import TransferFunction
+
+POOR_FIT = 30.0
+
+
+def _factors(polynomial: np.ndarray) -> str:
+    """Write a polynomial as factors whose constant term is one."""
+    factors = []
+    for root in sorted(np.roots(polynomial), key=abs):
+        if root == 0:
+            factors.append("s")
+        elif abs(root.imag) < 1e-6 * abs(root):
+            factors.append(f"({-1 / root.real:.3g} s + 1)")
+        elif root.imag > 0:
+            factors.append(
+                f"({abs(root) ** -2:.3g} s² + {-2 * (1 / root).real:.3g} s + 1)".replace("+ -", "- ")
+            )
+    return "".join(factors)
+
+
+def formula(functions: list[TransferFunction]) -> str:
+    """Write a sum of transfer functions in time-constant form, with s in 1/min."""
+    parts = []
+    for function in functions:
+        above, below = function.polynomials()
+        if above.size:
+            gain = np.trim_zeros(above, "b")[-1] / np.trim_zeros(below, "b")[-1]
+            delay = f"e^(-{function.delay:.3g} s)" if function.delay else ""
+            text = " ".join(filter(None, [f"{gain:.4g}", _factors(above), delay]))
+            lags = _factors(below)
+            parts.append(
+                text
+                + (
+                    f" / [{lags}]"
+                    if lags.count("s + 1") + lags.startswith("s") > 1
+                    else f" / {lags}" * bool(lags)
+                )
+            )
+    return " + ".join(parts).replace("+ -", "- ")
+
+
+def input_warnings(excitation: Excitation, from_prior: set[str]) -> list[str]:
+    def outcome(name: str) -> str:
+        return "The prior model's channels were kept." if name in from_prior else "No gain is given for it."
+
+    warnings = [f"'{name}' did not move. {outcome(name)}" for name in excitation.still]
+    for name, others in excitation.partners.items():
+        together = f"'{name}' moved together with {', '.join(repr(other) for other in others)}"
+        if name in excitation.inseparable:
+            warnings.append(f"{together}: their effects cannot be told apart. {outcome(name)}")
+        else:
+            own = 100 * excitation.table["independent"][name]
+            warnings.append(
+                f"{together}: only {own:.2g} % of its variance is its own, so its gains are less sure."
+            )
+    return warnings
+
+
+def cut_warnings(cuts: list[Stretch]) -> list[str]:
+    warnings = []
+    for signal in dict.fromkeys(stretch.signal for stretch in cuts if stretch.suspect):
+        own = [stretch for stretch in cuts if stretch.suspect and stretch.signal == signal]
+        shown = "; ".join(f"{stretch.reason} at {stretch.when}" for stretch in own[:3])
+        more = f"; and {len(own) - 3} more" if len(own) > 3 else ""
+        warnings.append(
+            f"'{signal}' has values that the file calls good but that were cut out: {shown}{more}."
+        )
+    return warnings
+
+
+def output_warnings(channels: pd.DataFrame, scores: pd.DataFrame, unsettled: list[str]) -> list[str]:
+    warnings = []
+    for output, fit in scores["fit_percent"].items():
+        rows = channels.loc[output]
+        if (rows["status"] == "output did not move").any():
+            warnings.append(f"'{output}' did not move: the inputs have no effect on it, or it is stuck.")
+            continue
+        if fit < POOR_FIT:
+            warnings.append(
+                f"The model predicts '{output}' poorly on data that it has not seen (FIT {fit:.0f} %). "
+                "Noise, a missing input or a nonlinear plant may be the cause."
+            )
+        if output in unsettled:
+            warnings.append(f"'{output}' is slow for a record of this length: its gains are extrapolated.")
+        fitted = rows[rows["status"] == "fitted"]
+        if unsure := list(fitted.index[fitted["lower"] * fitted["upper"] < 0]):
+            warnings.append(f"The sign of the gain of '{output}' is unsure for: {', '.join(unsure)}.")
+        if opposed := list(rows.index[rows["status"] == "against the given sign"]):
+            warnings.append(
+                f"The data oppose the sign given for '{output}' from: {', '.join(opposed)}. It was set to zero."
+            )
+    return warnings

@@ -1,0 +1,64 @@
+"""What an identification found."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from traywise.linear.identification.excitation import Excitation
+from traywise.linear.identification.record import Record, Stretch
+from traywise.linear.model import LinearModel
+
+
+def nested(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    return {str(row): dict(zip(table.columns, values, strict=True)) for row, *values in table.itertuples()}
+
+
+@dataclass(frozen=True)
+class Identification:
+    """A model from data, with the evidence for it."""
+
+    model: LinearModel
+    gains: pd.DataFrame
+    """By output and source; a rate per minute for an integrating output; NaN where the data cannot tell."""
+    lower: pd.DataFrame
+    upper: pd.DataFrame
+    """The 95 % confidence interval of each gain."""
+    channels: pd.DataFrame
+    """One row for each pair: status, gain, interval, dead time and transfer function."""
+    scores: pd.DataFrame
+    """By output: ``fit_percent`` and ``r_squared`` on held-out data, and ``fit_percent_all`` on all."""
+    warnings: list[str]
+    cuts: list[Stretch]
+    simulated: pd.DataFrame
+    """The model's free run over the whole record."""
+    validation: pd.DataFrame
+    """On the held-out samples, the free run of the model as it was fitted without them; NaN elsewhere."""
+    measured: pd.DataFrame
+    """The outputs where they were used; NaN elsewhere."""
+    record: Record
+    excitation: Excitation
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``traywise identify --json`` prints."""
+        intervals = {
+            output: {source: [low, self.upper[source][output]] for source, low in row.items()}
+            for output, row in nested(self.lower).items()
+        }
+        delays = self.channels["dead_time_min"].unstack(sort=False)
+        return {
+            "data": self.record.history.source,
+            "gain": nested(self.gains),
+            "gain_interval": intervals,
+            "dead_time_min": nested(delays),
+            "fit_percent": self.scores["fit_percent"].to_dict(),
+            "r_squared": self.scores["r_squared"].to_dict(),
+            "integrating": list(self.model.integrating),
+            "operating_point": dict(self.model.operating_point),
+            "sample_time_min": self.record.sample_time,
+            "samples": len(self.measured),
+            "cuts": [asdict(stretch) for stretch in self.cuts],
+            "warnings": self.warnings,
+            "notes": self.notes,
+        }

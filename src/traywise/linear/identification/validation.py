@@ -1,0 +1,119 @@
+"""Measures of a model's worth (Tisza et al., 2007, equations 11 to 14)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from traywise.linear.blocks import StepResponse
+from traywise.linear.identification.fir import fit_fir
+from traywise.linear.identification.problem import Problem
+from traywise.linear.model import LinearModel
+
+MOST_RESPONSE_SAMPLES = 200
+
+
+def _ratio(above: pd.Series, below: pd.Series) -> pd.Series:
+    return above / below.where(below > 0)
+
+
+def fit_percent(measured: pd.DataFrame, simulated: pd.DataFrame) -> pd.Series:
+    """Return 100 (1 - |y - simulated| / |y - mean y|) for each column, over the samples that both have."""
+    y = measured.where(simulated.notna())
+    return 100 * (1 - np.sqrt(_ratio(((y - simulated) ** 2).sum(), ((y - y.mean()) ** 2).sum())))
+
+
+def r_squared(measured: pd.DataFrame, simulated: pd.DataFrame) -> pd.Series:
+    """Return 1 - var(y - simulated) / var(y) for each column."""
+    return 1 - _ratio((measured - simulated).var(), measured.where(simulated.notna()).var())
+
+
+def rga(gains: np.ndarray) -> np.ndarray:
+    """Return the relative gain array of a real or complex matrix, or of each in a stack of them."""
+    return gains * np.swapaxes(np.linalg.pinv(gains), -1, -2)
+
+
+def rdga_number(responses: np.ndarray) -> np.ndarray:
+    """Return the sum of |RGA - I| for each matrix of ``responses[frequency, output, input]``."""
+    return np.abs(rga(responses) - np.eye(*responses.shape[-2:])).sum(axis=(-2, -1))
+
+
+def frequency_response(model: LinearModel, frequencies: np.ndarray) -> np.ndarray:
+    """Return the complex response [frequency, output, source] at frequencies in rad/min."""
+    s = 1j * frequencies[:, None, None]
+    total = np.zeros((len(frequencies), len(model.outputs), len(model.sources)), complex)
+    for block in model.blocks:
+        if isinstance(block, StepResponse):
+            slopes = np.diff(block.coefficients, axis=0, prepend=0) / block.sample_time
+            phases = np.exp(-s[:, 0] * block.sample_time * np.arange(len(slopes) + 1))
+            part = (
+                np.tensordot(-np.diff(phases, axis=1), slopes, 1) + block.asymptote[1] * phases[:, -1:, None]
+            )
+            part = part / s
+        else:
+            solved = (np.linalg.solve(one * np.eye(len(block.a)) - block.a, block.b) for one in s.ravel())
+            part = np.array([block.c @ x for x in solved]) + block.d
+        rows = [model.outputs.index(name) for name in block.outputs]
+        columns = [model.sources.index(name) for name in block.inputs]
+        total[np.ix_(range(len(s)), rows, columns)] += part * np.exp(-s * block.delays)
+    return total
+
+
+def settling_time(model: LinearModel) -> float:
+    """Return about how many minutes the slowest response takes to come within 1 % of its asymptote."""
+    guess = 1e-3
+    for block in model.blocks:
+        if isinstance(block, StepResponse):
+            length = block.duration
+        else:
+            length = 8 / np.abs(np.linalg.eigvals(block.modes.a).real).min(initial=np.inf)
+        guess = max(guess, length + block.delays.max())
+    for _ in range(3):  # a slow pole that no output shows makes the first guess far too long
+        steps = model.step_response(guess / MOST_RESPONSE_SAMPLES, MOST_RESPONSE_SAMPLES)
+        away = np.abs(
+            steps
+            - steps[-1]
+            - np.multiply.outer(
+                np.arange(-len(steps) + 1, 1),
+                (steps[-1] - steps[-2]) * np.isin(model.outputs, model.integrating)[:, None],
+            )
+        )
+        late = np.flatnonzero(
+            (away > 0.01 * away.max(axis=0) + 1e-9 * np.abs(steps).max(axis=0)).any(axis=(1, 2))
+        )
+        share = (late[-1] + 1 if len(late) else MOST_RESPONSE_SAMPLES) / MOST_RESPONSE_SAMPLES
+        guess *= share
+        if share > 0.2:
+            break
+    return guess
+
+
+@dataclass(frozen=True)
+class ModelError:
+    """The response of the residual to each source [frequency, source], and three standard deviations."""
+
+    response: np.ndarray
+    band: np.ndarray
+
+
+def model_error(
+    inputs: pd.DataFrame, residual: pd.Series, frequencies: np.ndarray, sample_time: float, horizon: float
+) -> ModelError:
+    """Fit a flexible model from the inputs to what a model leaves unexplained (equation 12)."""
+    sizes = inputs.std().to_numpy()
+    sources = np.flatnonzero(sizes > 0).tolist()
+    u = ((inputs - inputs.iloc[0]) / np.where(sizes > 0, sizes, 1)).to_numpy().T
+    scale = float(residual.std()) or 1.0
+    rows = np.flatnonzero(residual.notna())
+    problem = Problem(u, residual.fillna(0).to_numpy() / scale, rows, sources, np.zeros(len(u), bool))
+    fir = fit_fir(problem, 1.5, int(horizon / sample_time), shrink=False)
+    z = np.exp(-1j * frequencies * sample_time)[:, None]
+    weights = np.column_stack([z * (1 - z**fir.widths) / (1 - z), 0 * z])
+    response, band = np.zeros((len(z), len(u)), complex), np.full((len(z), len(u)), np.nan)
+    for source in sources:
+        value, spread = fir.spread(source, weights)
+        response[:, source], band[:, source] = (
+            value * scale / sizes[source],
+            3 * spread * scale / sizes[source],
+        )
+    return ModelError(response, band)
