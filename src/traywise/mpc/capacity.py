@@ -12,6 +12,9 @@ from traywise.mpc.engine import Engine
 from traywise.mpc.targets import EVER
 from traywise.mpc.variables import Situation
 
+#: How far a feed may change if its operating point is zero, so that its values are deviations.
+_ANY_DEVIATION = 1e6
+
 
 @dataclass(frozen=True)
 class Capacity:
@@ -56,7 +59,7 @@ def remaining(
         return Capacity(0.0, available=False, reason=f"'{feed}' has not been measured")
     scale = engine.scaling.source[column]
     present = engine.sources[column] * scale + engine.scaling.source_origin[column]
-    span = max(abs(present), scale)
+    span = max(abs(present), scale) if engine.scaling.source_origin[column] else _ANY_DEVIATION
     high = min(span, np.inf if signal is None or signal.max is None else signal.max - present)
     travel = np.column_stack([now.travel(EVER), np.array([min(-span, high), high]) / scale])
     columns = [*range(len(model.inputs)), column]

@@ -19,7 +19,7 @@ from traywise.mpc.result import ControlResult
 from traywise.mpc.settings import ControllerSettings, Duration, Sensor, require
 
 #: Its local controller vouches for a capacity, so no value or repetition makes one suspect.
-_TRUSTED = Sensor(min=-1e29, max=1e29, timeout=1e12)
+_TRUSTED = Sensor(min=-1e29, max=1e29, resolution=1e29, timeout=1e12)
 
 
 class UnitSettings(Table):

@@ -71,7 +71,7 @@ class Cost:
             return sensitivity[..., free].reshape(-1, columns)
 
         if self._infinite:
-            transient, anchors = horizon.infinite_sensitivity()
+            transient, anchors = horizon.infinite_sensitivity
             slack_weights = tuning.output_slack_weights
         else:
             transient, anchors = self._about_mean(horizon.response(self._points))

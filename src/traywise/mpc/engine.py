@@ -72,14 +72,13 @@ class Engine:
         self._plan = np.zeros((len(self.tuning.blocks), self._inputs))
 
     def _predictor(self, model: SampledModel, settings: ControllerSettings) -> Predictor:
-        periods, scaling = self.sensors.periods, self.scaling
+        periods = self.sensors.periods
         method = settings.feedback or _FEEDBACK.get(settings.type, "kalman")
         if method == "realigned":
             return Predictor(*feedback.realigned(model, periods, settings.realigned_order))
         if method == "bias":
             return Predictor(model, feedback.bias_gain(model, 1 / np.maximum(self.tuning.filter, periods)))
-        noise = np.array([output.noise for output in self.panel.described]) / scaling.output
-        noise /= np.where(scaling.log, scaling.outputs_out(0 * noise), 1)
+        noise = np.array([output.noise for output in self.panel.described]) / self.scaling.unit
         return Predictor(model, feedback.kalman_gain(model, self.tuning.filter, periods, noise))
 
     def scale_gains(self, factors: np.ndarray) -> None:
@@ -91,6 +90,9 @@ class Engine:
         self.horizons = [
             Horizon(p.model, self._inputs, tuning.blocks, tuning.horizon) for p in self.predictors
         ]
+        if self._kind.startswith("ihmpc"):
+            for horizon in self.horizons:
+                _ = horizon.infinite_sensitivity  # worked out now, so that no sample has to wait for it
         self._layer.use(nominal.level[:, : self._inputs], nominal.slope[:, : self._inputs])
         self._planners: Problems[Planner] = Problems()
 

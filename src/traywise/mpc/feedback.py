@@ -147,7 +147,7 @@ class Predictor:
             self.state += self.model.effect @ seen
 
     def correct(self, outputs: np.ndarray, regular: np.ndarray) -> None:
-        """Take in the outputs that are not NaN. One that follows a gap shifts the prediction and no more."""
+        """Take in the outputs that are not NaN. One that is not ``regular`` only shifts the prediction."""
         error = outputs - self.state[:, 0]
         error[np.isnan(error)] = 0
         self.state = self.state + np.where(regular[:, None], self._gain, self._bias) * error[:, None]

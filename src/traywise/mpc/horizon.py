@@ -65,8 +65,9 @@ class Horizon:
             :, 0
         ]
 
+    @cached_property
     def infinite_sensitivity(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the sensitivities of what ``infinite`` returns."""
+        """The sensitivities of what ``infinite`` returns."""
         effect = self.model.effect[:, self.model.head :, : self._inputs].copy()
         late = np.zeros((*effect.shape[:2], len(self.blocks), self._inputs))
         for block in self.block_of[::-1]:

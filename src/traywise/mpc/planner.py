@@ -52,11 +52,11 @@ class Planner:
         self._problem = LeastSquares(linalg.block_diag(terms.squares, np.diag(terms.slack_roots)), limits)
         self._paths = np.pad(terms.paths, [(0, 0), (0, slacks)])
         self._switched: tuple[bytes, LeastSquares] | None = None
-        self._past = np.zeros(len(self._paths))
+        self._later = np.tile(np.flatnonzero(now.free), len(self._blocks) - 1)
 
     def _bounds(self, now: Situation) -> np.ndarray:
         travel = now.travel(self._elapsed)[:, :, self._free].reshape(2, -1)
-        return np.concatenate([travel, np.tile(now.rate[:, self._free], len(self._blocks) - 1)], axis=1)
+        return np.concatenate([travel, now.rate[:, self._later]], axis=1)
 
     def plan(self, now: Situation, goals: Goals, predictors: Sequence[Predictor], last: np.ndarray) -> Plan:
         """Return the best plan. ``last`` is the one of the sample before."""
@@ -84,7 +84,9 @@ class Planner:
         """Where the moves cannot stop every integrator, first slow them as much as they can."""
         count = self._slopes.shape[1]
         drift = LeastSquares(np.vstack([self._slopes, 1e-5 * np.eye(count)]), np.eye(count))
-        change = drift.solve(np.r_[-slope, np.zeros(count)], *now.travel(self._blocks.sum())[:, self._free])
+        change = drift.solve(
+            np.r_[-slope, np.zeros(count)], *now.travel(int(self._blocks.sum()))[:, self._free]
+        )
         if change is None:
             return None
         rows = slice(len(self._hard), len(self._hard) + len(slope))
@@ -153,7 +155,7 @@ class DynamicMatrixPlanner(Planner):
         # Shrinking all moves alike keeps their direction, which matters on an ill-conditioned plant.
         moves /= max((abs(moves[0]) / now.demands.max_move[self._free]).max(), 1)
         travelled = np.zeros(moves.shape[1])
-        for move, length, elapsed in zip(moves, self._blocks, self._elapsed, strict=True):
+        for move, length, elapsed in zip(moves, self._blocks, self._elapsed[:, 0], strict=True):
             move[:] = np.clip(move, *now.rate[:, self._free])
             move[:] = np.clip(move, *(now.travel(elapsed)[:, self._free] - travelled) / length)
             travelled += length * move

@@ -1,6 +1,7 @@
 """The ranked target layer: limits and set points are met in order of priority, then targets and profit."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -10,7 +11,7 @@ from traywise.linear import LinearModel
 from traywise.mpc.feedback import Predictor
 from traywise.mpc.qp import LeastSquares
 from traywise.mpc.settings import TargetLayerSettings
-from traywise.mpc.targets import EVER, Goals, NoLayer
+from traywise.mpc.targets import EVER, Goals, NoLayer, Problems
 from traywise.mpc.tuning import Tuning, weights
 from traywise.mpc.variables import NEAR, Scaling, Situation
 
@@ -22,21 +23,29 @@ _STRIDE = 10.0
 _AT_LIMIT = 30.0
 
 
-@dataclass(frozen=True)
-class _Ask:
-    """One sample's problem, in changes from the heading. ``bands`` is [limit or set point, edge, output]."""
+@dataclass(frozen=True, eq=False)
+class _Brief:
+    """What stays from sample to sample. ``bands`` is [limit or set point, edge, output]."""
 
-    free: np.ndarray
-    travel: np.ndarray
-    anchor: np.ndarray
+    gains: np.ndarray
+    held: np.ndarray
+    ends: np.ndarray
     bands: np.ndarray
     ranks: np.ndarray
     input_weights: np.ndarray
-    input_errors: np.ndarray
     output_weights: np.ndarray
-    output_errors: np.ndarray
     input_prices: np.ndarray
     output_prices: np.ndarray
+
+
+class _Ask(NamedTuple):
+    """One sample's problem, in changes of the free inputs and of the outputs from their heading."""
+
+    brief: _Brief
+    travel: np.ndarray
+    anchor: np.ndarray
+    bands: np.ndarray
+    errors: np.ndarray
 
 
 class RankedLayer(NoLayer):
@@ -61,52 +70,61 @@ class RankedLayer(NoLayer):
         self._wu, self._wy = self._wu / (largest or 1), self._wy / (largest or 1)
         self._max_condition = settings.max_condition
 
-    def solve(self, now: Situation, predictor: Predictor) -> Goals:
+    def use(self, gains: np.ndarray, slopes: np.ndarray) -> None:
+        super().use(gains, slopes)
+        self._briefs: Problems[_Brief] = Problems()
+        self._repairs: Problems[tuple[np.ndarray, tuple[int, ...]]] = Problems()
+
+    def _brief(self, now: Situation) -> _Brief:
         demands, free, ramps = now.demands, now.free, self._ramps
-        heading, steady = self._heading(predictor), now.controlled & ~ramps
-        # Where the RTO rests on a limit, the limit is what pays: hold it there, whatever the model's error.
-        low, high = demands.steady_zone
-        pressed = (demands.output_targets <= low + 10 * NEAR) | (demands.output_targets >= high - 10 * NEAR)
-        wanted = np.where(
-            np.isnan(demands.setpoints) & (pressed | ramps), demands.output_targets, demands.setpoints
-        )
-        held = ~np.isnan(wanted)
-        zone = np.where(held, [np.fmin(low, wanted), np.fmax(high, wanted)], demands.steady_zone)
-        zone = np.minimum(np.maximum(zone, demands.zone[0]), demands.zone[1])
-        wanted = np.minimum(np.maximum(wanted, zone[0]), zone[1])
+        steady, (low, high) = now.controlled & ~ramps, demands.steady_zone
+        followed = np.isnan(demands.setpoints) & (demands.pressed | ramps)
+        wanted = np.clip(np.where(followed, demands.output_targets, demands.setpoints), *demands.zone)
+        held, zone = ~np.isnan(wanted), np.array([np.fmin(low, wanted), np.fmax(high, wanted)])
         unlimited = np.array([[-np.inf], [np.inf]])
-        bands = [
-            np.where(now.controlled, np.where(ramps, 0, zone), unlimited),
-            np.where(held & steady, wanted, unlimited),
-        ]
-        input_errors, output_errors = now.inputs - demands.input_targets, heading - demands.output_targets
+        limits = np.where(now.controlled, np.where(ramps, 0, zone), unlimited)
         at_limit = (abs(demands.input_targets - demands.input_limits) <= NEAR).any(axis=0)
-        targeted, aimed = ~np.isnan(input_errors), steady & ~np.isnan(output_errors)
-        ask = _Ask(
-            free,
-            now.travel(EVER)[:, free],
-            np.where(np.isnan(self.anchor), 0, self.anchor - now.inputs)[free],
-            np.array(bands) - heading,
-            self._ranks * ~ramps,
-            (self._wu * targeted * np.where(at_limit, _AT_LIMIT, 1))[free],
-            np.where(targeted, input_errors, 0)[free],
-            self._wy * aimed,
-            np.where(aimed, output_errors, 0),
-            demands.input_prices[free],
-            demands.output_prices * steady,
+        return _Brief(
+            gains=self._gains[:, free],
+            held=held,
+            ends=np.where(held, wanted, zone),
+            bands=np.array([limits, np.where(held & steady, wanted, unlimited)]),
+            ranks=self._ranks * ~ramps,
+            input_weights=(self._wu * ~np.isnan(demands.input_targets) * np.where(at_limit, _AT_LIMIT, 1))[
+                free
+            ],
+            output_weights=self._wy * (steady & ~np.isnan(demands.output_targets)),
+            input_prices=demands.input_prices[free],
+            output_prices=demands.output_prices * steady,
         )
-        gains = self._gains[:, free]
-        change = self._by_rank(ask, gains)
-        repaired, collinear = self._without_collinearity(ask, gains, gains @ change)
+
+    def solve(self, now: Situation, predictor: Predictor) -> Goals:
+        demands, free, heading = now.demands, now.free, self._heading(predictor)
+        brief = self._briefs.get(
+            (demands, free.tobytes(), now.controlled.tobytes()), lambda: self._brief(now)
+        )
+        anchor = (self.anchor - now.inputs)[free]
+        errors = np.concatenate(
+            [(now.inputs - demands.input_targets)[free], heading - demands.output_targets]
+        )
+        anchor[np.isnan(anchor)] = errors[np.isnan(errors)] = 0
+        ask = _Ask(brief, now.travel(EVER)[:, free], anchor, brief.bands - heading, errors)
+        change = self._by_rank(ask, brief.gains)
+
+        reached = brief.gains @ change
+        binding = (reached <= ask.bands[:, 0] + NEAR) | (reached >= ask.bands[:, 1] - NEAR)
+        repaired, collinear = self._repairs.get(
+            (brief, binding.tobytes()), lambda: self._without_collinearity(brief, binding)
+        )
         if collinear:
             change = self._by_rank(ask, repaired)
         inputs = now.inputs.copy()
         inputs[free] += change
         self.anchor = np.where(free, inputs, np.nan)
-        outputs = np.where(ramps, np.nan, heading + gains @ change)
-        ends = np.where(ramps, np.where(held, wanted, zone), outputs)
+        outputs = np.where(self._ramps, np.nan, heading + brief.gains @ change)
         widened = np.array([np.fmin(demands.zone[0], outputs), np.fmax(demands.zone[1], outputs)])
-        return Goals(inputs, ends, widened, held, (inputs, outputs), collinear)
+        ends = np.where(self._ramps, brief.ends, outputs)
+        return Goals(inputs, ends, widened, brief.held, (inputs, outputs), collinear)
 
     def _by_rank(self, ask: _Ask, gains: np.ndarray) -> np.ndarray:
         """Return the change of the free inputs from their present values."""
@@ -117,8 +135,8 @@ class RankedLayer(NoLayer):
         # What a rank has won is kept to within a margin, so that rounding cannot shut the next one out.
         for margin in (1e-8, 1e-6, 1e-4):
             kept = np.tile([[-np.inf], [np.inf]], len(gains))
-            for rank in np.unique(ask.ranks[present]):
-                asked = (present & (ask.ranks == rank))[:, None]
+            for rank in np.unique(ask.brief.ranks[present]):
+                asked = (present & (ask.brief.ranks == rank))[:, None]
                 goal = np.where(asked[1], ask.bands[1], np.where(asked[0], ask.bands[0], kept))
                 rows = asked.any(axis=0)[0]
                 if (change := self._nearest(ask, gains, kept, rows, goal)) is None:
@@ -153,35 +171,26 @@ class RankedLayer(NoLayer):
         self, ask: _Ask, gains: np.ndarray, kept: np.ndarray, *, persist: bool = True
     ) -> np.ndarray | None:
         """Come nearest to the RTO's targets, and spend what freedom is left on the prices."""
-        identity = np.eye(gains.shape[1])
+        brief = ask.brief
+        roots = np.concatenate([brief.input_weights, brief.output_weights])
 
         def build() -> LeastSquares:
-            matrix = np.vstack(
-                [_STAY * identity, np.diag(ask.input_weights), (ask.output_weights * gains.T).T]
-            )
-            return LeastSquares(matrix, np.vstack([identity, gains]))
+            limits = np.vstack([np.eye(gains.shape[1]), gains])
+            return LeastSquares(np.vstack([_STAY * np.eye(gains.shape[1]), roots[:, None] * limits]), limits)
 
-        key = (gains.tobytes(), ask.input_weights.tobytes(), ask.output_weights.tobytes())
-        profit = ask.input_prices + ask.output_prices @ gains
-        pull = ask.anchor + _STRIDE * profit / (abs(profit).max() or 1)
-        residual = [
-            -_STAY * pull,
-            ask.input_weights * ask.input_errors,
-            ask.output_weights * ask.output_errors,
-        ]
-        low, high = np.hstack([ask.travel, kept])
-        return self._problems.get(key, build).solve(np.concatenate(residual), low, high, persist=persist)
+        profit = brief.input_prices + brief.output_prices @ gains
+        pull = ask.anchor + _STRIDE / (abs(profit).max() or 1) * profit
+        residual = np.concatenate([-_STAY * pull, roots * ask.errors])
+        problem = self._problems.get((gains.tobytes(), roots.tobytes()), build)
+        return problem.solve(residual, *np.concatenate([ask.travel, kept], axis=1), persist=persist)
 
-    def _without_collinearity(
-        self, ask: _Ask, gains: np.ndarray, reached: np.ndarray
-    ) -> tuple[np.ndarray, tuple[int, ...]]:
+    def _without_collinearity(self, brief: _Brief, binding: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
         """Make the gains of binding outputs exactly collinear where they nearly are.
 
         That is so where the part of an output's gains that the higher ranks leave it is tiny, and could not
         move it by its scale. The inputs would otherwise cross their ranges for next to nothing.
         """
-        binding = (reached <= ask.bands[:, 0] + NEAR) | (reached >= ask.bands[:, 1] - NEAR)
-        ranks = np.where(binding, ask.ranks, np.inf).min(axis=0)
+        gains, ranks = brief.gains, np.where(binding, brief.ranks, np.inf).min(axis=0)
         repaired, collinear = gains, []
         basis = np.zeros((0, gains.shape[1]))
         for i in np.argsort(ranks, kind="stable")[: np.isfinite(ranks).sum()]:

@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import optimize
@@ -17,6 +18,8 @@ from traywise.mpc.targets import Goals
 from traywise.mpc.variables import Situation
 
 MAX_MODELS = 64
+#: A cost this small is rounding: it is that of an error of a millionth of an output's scale.
+_NEGLIGIBLE = 1e-12
 
 
 def corners(model: LinearModel, uncertainty: Mapping[str, Mapping[str, float]]) -> list[LinearModel]:
@@ -41,26 +44,42 @@ class RobustPlanner(Planner):
     Whichever of the models is the plant, its cost then falls at each sample, and the loop is stable.
     """
 
+    @cached_property
+    def _stacked(self) -> tuple[Sequence[np.ndarray], np.ndarray, np.ndarray]:
+        """The QR factors of each model's squares, and its weighted anchors."""
+        terms = [cost.terms for cost in self._costs]
+        bases, factors = zip(*(np.linalg.qr(each.squares) for each in terms), strict=True)
+        return (
+            bases,
+            np.array(factors),
+            np.array([each.anchors * each.slack_roots[:, None] for each in terms]),
+        )
+
     def plan(self, now: Situation, goals: Goals, predictors: Sequence[Predictor], last: np.ndarray) -> Plan:
+        # The models disagree on where the outputs end at the inputs' targets, so only the zones are asked for.
+        if goals.steady:
+            low, high = now.demands.steady_zone
+            zone = [np.minimum(low, goals.ends[1]), np.maximum(high, goals.ends[0])]
+            goals = replace(goals, ends=np.where(goals.held, goals.ends, zone))
         nominal = super().plan(now, goals, predictors, last)
         bounds = self._bounds(now)
         start = self._carried_on(last, bounds)
         offsets = [
             c.offsets(p.state, now.inputs, goals) for c, p in zip(self._costs, predictors, strict=True)
         ]
+        residuals, limits = zip(*offsets, strict=True)
+        bases, factors, anchors = self._stacked
+        reduced = np.array([r @ basis for r, basis in zip(residuals, bases, strict=True)])
+        fixed = np.array([r @ r for r in residuals]) - (reduced**2).sum(axis=1)
+        fixed, ends = np.maximum(fixed, 0), np.stack(limits, axis=1) * self._costs[0].terms.slack_roots
 
         def costs(plan: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """Return each model's cost, with its own best slacks, and the gradients."""
-            values, gradients = [], []
-            for cost, (residual, ends) in zip(self._costs, offsets, strict=True):
-                terms = cost.terms
-                errors = terms.squares @ plan + residual
-                slacks = terms.slack_roots * excess(terms.anchors @ plan, ends)
-                values.append(errors @ errors + slacks @ slacks)
-                gradients.append(2 * (errors @ terms.squares + (slacks * terms.slack_roots) @ terms.anchors))
-            return np.array(values), np.array(gradients)
+            errors, slacks = factors @ plan + reduced, excess(anchors @ plan, ends)
+            gradients = errors[:, None] @ factors + slacks[:, None] @ anchors
+            return fixed + (errors**2).sum(axis=1) + (slacks**2).sum(axis=1), 2 * gradients[:, 0]
 
-        ceilings = costs(start)[0] * (1 + 1e-9) + 1e-18
+        ceilings = costs(start)[0] * (1 + 1e-9) + _NEGLIGIBLE
         best = nominal.moves.ravel()
         if (costs(best)[0] <= ceilings).all():
             return nominal
@@ -112,6 +131,6 @@ class RobustPlanner(Planner):
             jac=True,
             method="SLSQP",
             constraints=limits,
-            options={"ftol": 1e-9, "maxiter": 100},
+            options={"ftol": 1e-7, "maxiter": 50},
         )
         return start + stretch @ answer.x

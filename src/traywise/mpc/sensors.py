@@ -13,7 +13,10 @@ _FROZEN = 0.05
 
 
 class Screened(NamedTuple):
-    """``outputs`` are the new results, scaled, and NaN elsewhere. ``lost`` ones have timed out."""
+    """``outputs`` are the new results, scaled, and NaN elsewhere. ``lost`` ones have timed out.
+
+    A result is ``regular`` unless it follows a gap or repeats the last, which says nothing of the trend.
+    """
 
     outputs: np.ndarray
     regular: np.ndarray
@@ -24,7 +27,7 @@ class Screened(NamedTuple):
 class Sensors:
     """The recent history of each measurement. Ages are in samples."""
 
-    _STATE = ("previous", "age", "unchanged", "missed")
+    _STATE = ("previous", "age", "missed")
 
     def __init__(
         self, panel: Panel, scaling: Scaling, settings: ControllerSettings, sample_time: float
@@ -32,12 +35,13 @@ class Sensors:
         self._names, self._scaling = panel.outputs, scaling
         sensors = [settings.sensors.get(name, Sensor()) for name in self._names]
         self.periods = np.array([max(round(output.period / sample_time), 1) for output in panel.described])
-        self._low, self._high, self._jump, timeouts = np.array(
-            [[s.min, s.max, s.max_jump, s.timeout] for s in sensors], float
+        self._low, self._high, self._jump, resolution, timeouts = np.array(
+            [[s.min, s.max, s.max_jump, s.resolution, s.timeout] for s in sensors], float
         ).T
         # Without a stated range, a reading is bad if nothing explains its distance from the prediction.
         absurd = np.where(scaling.log, np.log(1000), np.maximum(20 * scaling.output, 2 * scaling.reach))
         self._absurd = np.where(np.isnan(self._high - self._low), absurd / scaling.output, np.inf)
+        self._resolution = np.where(np.isnan(resolution), _FROZEN, resolution / scaling.unit)
         self._low = np.fmax(self._low, np.where(scaling.log, 1e-300, -1e30))
         self._high = np.fmin(self._high, 1e30)
         self._timeouts = np.where(np.isnan(timeouts), np.maximum(5, 3 * self.periods), timeouts / sample_time)
@@ -45,8 +49,7 @@ class Sensors:
         self.critical = np.array([sensor.critical for sensor in sensors])
         self.previous = np.full(len(sensors), np.nan)  # the last reading within range
         self.age = np.full(len(sensors), np.inf)  # since a reading was last used
-        self.unchanged = np.zeros(len(sensors))  # since the reading last changed
-        self.missed = np.zeros(len(sensors))  # the prediction errors since then, summed
+        self.missed = np.zeros(len(sensors))  # the prediction errors since it last changed, summed
 
     def screen(self, readings: np.ndarray, expected: np.ndarray) -> Screened:
         """Judge one sample's readings, given the scaled outputs that the model ``expected``."""
@@ -57,20 +60,19 @@ class Sensors:
         spike = valid & (abs(readings - self.previous) > self._jump)
         self.previous = np.where(valid, readings, self.previous)
         self.age = self.age + 1
-        self.unchanged = np.where(changed, 0, self.unchanged + 1)
         self.missed = np.where(changed, 0, self.missed)
-        frozen = (self.unchanged > self._timeouts) & (abs(self.missed) > _FROZEN)
+        frozen = abs(self.missed) > self._resolution
         # An analyser repeats its result until the next, which may also happen to be the same.
         due = self.age >= self.periods + (self.periods > 1)
         used = valid & ~spike & ~frozen & (changed | due)
         outputs = np.where(used, scaled, np.nan)
         self.missed = np.where(used & ~changed, self.missed + outputs - expected, self.missed)
-        regular = self.age <= 1.5 * self.periods
+        regular = changed & (self.age <= 1.5 * self.periods)
         self.age = np.where(used, 0, self.age)
-        lost = frozen | (self.age > self._timeouts)
+        lost = self.age > self._timeouts
         missing = np.isnan(readings)
         faults = {}
-        for i in np.flatnonzero(lost | spike | (~valid & (~missing | due))).tolist():
+        for i in np.flatnonzero(lost | spike | frozen | (~valid & (~missing | due))).tolist():
             fault = "missing" if missing[i] else "frozen" if frozen[i] else "spike" if spike[i] else "bad"
             faults[self._names[i]] = f"{fault}: {'not controlled' if lost[i] else 'controlled on prediction'}"
         return Screened(outputs, regular, lost, faults)

@@ -1,7 +1,7 @@
 """The [controllers.NAME] tables of a case file."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
@@ -23,6 +23,9 @@ class Sensor(Table):
     """A reading above this is bad."""
     max_jump: PositiveFloat | None = None
     """A reading this far from the one before is a spike, and is skipped."""
+    resolution: PositiveFloat | None = None
+    """A reading is frozen if it stays exactly the same while the model expects it to change by this much.
+    Default: a twentieth of the output's scale."""
     timeout: Duration | None = None
     """How long the output is controlled on prediction alone. Default: 5 samples or 3 analyser periods."""
     critical: bool = False
@@ -90,7 +93,7 @@ class ControllerSettings(Table):
     setpoints: dict[str, float] = {}
     """Values at which to hold outputs. An output without one is kept within its limits."""
     target_layer: TargetLayerSettings = TargetLayerSettings()
-    """The steady-state problem that is solved before each move."""
+    """The steady-state problem that is solved before each move. For "ihmpc-robust", the default is none."""
     feedback: Literal["kalman", "realigned", "bias"] | None = None
     """How measurements correct the prediction. Default: as the type says; "bias" for "dmc" and "qdmc"."""
     filter_time: Duration | None = None
@@ -106,6 +109,14 @@ class ControllerSettings(Table):
     """Take new gains from the rigorous model after each RTO run."""
     sensors: dict[str, Sensor] = {}
     """By output: when its measurement is not to be trusted."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _robust_default(cls, data: Any) -> Any:
+        """A target layer is a second loop through the nominal model, which the robust proof does not cover."""
+        if isinstance(data, dict) and data.get("type") == "ihmpc-robust":
+            return {"target_layer": {"type": "none"}, **data}
+        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

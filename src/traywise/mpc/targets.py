@@ -38,7 +38,7 @@ class Goals:
 
 @dataclass
 class Problems(Generic[T]):
-    """Factorised problems, kept by the set of signals that they were built for."""
+    """The last few problems that were set up, by the choice of signals that each is for."""
 
     kept: dict[Hashable, T] = field(default_factory=dict)
 
@@ -71,9 +71,11 @@ class NoLayer:
 
     def solve(self, now: Situation, predictor: Predictor) -> Goals:
         demands = now.demands
-        wanted = np.where(np.isnan(demands.setpoints), demands.output_targets, demands.setpoints)
+        # Targets for all the inputs leave the outputs no freedom, and model error would set them at odds.
+        followed = demands.pressed | self._ramps | np.isnan(demands.input_targets).any()
+        wanted = np.where(np.isnan(demands.setpoints) & followed, demands.output_targets, demands.setpoints)
         held = ~np.isnan(wanted)
-        ends = np.where(held, np.clip(wanted, *demands.zone), demands.zone)
+        ends = np.where(held, np.clip(wanted, *demands.zone), demands.steady_zone)
         return Goals(demands.input_targets, ends, demands.zone, held)
 
 
@@ -142,5 +144,5 @@ class WeightedLayer(NoLayer):
         outputs = np.where(self._ramps, np.nan, heading + gains @ solution[:count])
         if self._economic or profit.any():
             targeted = free
-        ends = np.where(aimed, outputs, passed.ends)
+        ends = np.where(aimed, outputs, np.where(passed.held, passed.ends, demands.zone))
         return Goals(np.where(targeted, inputs, np.nan), ends, demands.zone, passed.held, (inputs, outputs))

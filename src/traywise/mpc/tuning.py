@@ -17,7 +17,8 @@ _RAMP_SAMPLES = 30
 _LONGEST_RESPONSE = 2000
 #: The rules' factors, chosen by simulation of columns and of random plants with errors in gain and dead time.
 _RESPONSE, _FILTER, _SPAN = 0.8, 0.5, 4.0
-_MOVE, _OUTPUT_SLACK, _INPUT, _INPUT_SLACK = 0.6, 1.5, 0.03, 0.25
+_MOVE, _OUTPUT_SLACK, _INPUT_SLACK = 0.6, 1.5, 0.25
+_INPUT_INFINITE, _INPUT_FINITE = 0.03, 0.3
 
 
 @dataclass(frozen=True)
@@ -112,9 +113,11 @@ def tune(
     effect[effect == 0] = effect[effect > 0].min()
     move_weights = weights(settings.move_weights, model.inputs, scaling.input, _MOVE * response**2 * effect)
 
+    input_share = _INPUT_INFINITE if settings.type.startswith("ihmpc") else _INPUT_FINITE
+    input_weights = input_share * move_weights / response**2
     output_slack = _OUTPUT_SLACK * output_weights * (lag + delay)
     input_slack = _INPUT_SLACK * move_weights / response
-    if settings.target_layer.type == "none":
+    if settings.target_layer.type == "none" or settings.type == "ihmpc-robust":
         # Targets may now conflict with zones. An input must overcome its own transient, and zones must win.
         input_slack = input_slack + (output_weights * lag) @ envelope[-1] ** 2
         output_slack = np.maximum(output_slack, 1e4 * input_slack.max() / size[-1] ** 2)
@@ -125,7 +128,7 @@ def tune(
         blocks,
         horizon,
         output_weights,
-        weights(settings.input_weights, model.inputs, scaling.input, _INPUT * move_weights / response**2),
+        weights(settings.input_weights, model.inputs, scaling.input, input_weights),
         move_weights,
         weights(settings.output_slack_weights, model.outputs, scaling.output, output_slack),
         weights(settings.input_slack_weights, model.inputs, scaling.input, input_slack),

@@ -55,6 +55,8 @@ class Scaling:
         room = np.minimum(abs(low - self.output_origin), abs(high - self.output_origin))
         zone = np.where(np.isfinite(high - low), high - low, np.maximum(2 * room, reach / 10))
         self.output = np.where(self.log, np.clip(zone, 0.1, 1.0), np.clip(zone, reach / 100, reach))
+        #: What one scale of each output is in its own unit; for a log output, at the operating point.
+        self.unit = self.output * np.where(self.log, self.outputs_out(0 * self.output), 1)
 
     def _transformed(self, values: np.ndarray) -> np.ndarray:
         if not self._any_log:
@@ -81,7 +83,7 @@ class Scaling:
         return self.source / self.output[:, None]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Demands:
     """What the operator and the RTO ask, scaled. Limits are arrays [low, high]; NaN marks no goal."""
 
@@ -96,6 +98,12 @@ class Demands:
     output_targets: np.ndarray
     input_prices: np.ndarray
     output_prices: np.ndarray
+
+    @cached_property
+    def pressed(self) -> np.ndarray:
+        """Which outputs have their RTO target at a limit. Holding them there is what pays."""
+        low, high = self.steady_zone
+        return (self.output_targets <= low + 10 * NEAR) | (self.output_targets >= high - 10 * NEAR)
 
 
 class Panel:
@@ -186,8 +194,6 @@ class Panel:
             i = self.outputs.index(name)
             steady[:, i] = np.clip(edges, *zone[:, i])
         modes = np.array([self.modes[name] for name in self.inputs])
-        # A log output's price is per unit of the output itself, taken at the operating point.
-        per_deviation = scaling.output * np.where(scaling.log, scaling.outputs_out(0 * scaling.output), 1)
         return Demands(
             input_limits=scaling.inputs_in(inputs[:2]),
             max_move=inputs[2] / scaling.input,
@@ -199,7 +205,7 @@ class Panel:
             input_targets=scaling.inputs_in(array(self.targets, self.inputs)),
             output_targets=scaling.outputs_in(array(self.targets, self.outputs)),
             input_prices=array(self.prices, self.inputs, 0.0) * scaling.input,
-            output_prices=array(self.prices, self.outputs, 0.0) * per_deviation,
+            output_prices=array(self.prices, self.outputs, 0.0) * scaling.unit,
         )
 
     def snapshot(self) -> dict[str, Any]:
@@ -232,10 +238,10 @@ class Situation:
         return self.rate[0] < self.rate[1]
 
     def travel(self, samples: np.ndarray | float) -> np.ndarray:
-        """Return how far down and up each input can be after ``samples``.
+        """Return how far down and up each input can be after ``samples``, a number or a column of them.
 
         An input that is outside its limits has to come back as fast as it may.
         """
-        down, up = self.rate[0] * samples, self.rate[1] * samples
-        low, high = self.demands.input_limits - self.inputs
-        return np.array([np.minimum(np.maximum(low, down), up), np.minimum(np.maximum(high, down), up)])
+        room = self.demands.input_limits - self.inputs
+        room = room[:, None] if isinstance(samples, np.ndarray) else room
+        return np.minimum(np.maximum(room, self.rate[0] * samples), self.rate[1] * samples)
