@@ -1,13 +1,18 @@
 """The exact linearisation of the virtual plant, reduced to a small stable model."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from traywise.base.errors import SolveError
+from traywise.base.signals import Signals
+from traywise.flowsheets.part import cut_out
 from traywise.flowsheets.regulation import Dynamics
 from traywise.flowsheets.state import SteadyState
-from traywise.linear import LinearModel
-from traywise.linear.reduction import reduce
 from traywise.solvers.equations import Factors, SingularError
+
+if TYPE_CHECKING:
+    from traywise.linear import LinearModel
 
 
 class Response:
@@ -16,12 +21,14 @@ class Response:
     It is in the signals' units and in minutes, with log outputs as logarithms and with no analyser delays.
     """
 
-    def __init__(self, state: SteadyState) -> None:
+    def __init__(self, state: SteadyState, part: Signals | None = None) -> None:
         model = state.flowsheet.model
-        signals, found = model.signals, model.signal_quantities
+        signals, found = part or model.signals, model.signal_quantities
         if not (signals.inputs and signals.outputs):
             raise model.case.error("inputs", "a linear model needs [inputs] and [outputs]")
         z, regulation = state.flowsheet.running(state)
+        if part:
+            regulation = cut_out(model, z, regulation, part)
         outputs = [found[name][0] for name in signals.outputs]
         dynamics = Dynamics(model, z, regulation, outputs)
         setpoints = {
@@ -76,13 +83,20 @@ class Response:
         return growth
 
 
-def linearize(state: SteadyState, fastest: float = 1.0, tolerance: float = 2e-3) -> LinearModel:
+def linearize(
+    state: SteadyState, fastest: float = 1.0, tolerance: float = 2e-3, signals: Signals | None = None
+) -> "LinearModel":
     """Return the linear model of the plant at ``state``, with its regulatory loops closed.
 
     Its steady-state gain is exact. Up to the frequency 1/``fastest`` (minutes), its response is within about
-    ``tolerance`` of each output's largest.
+    ``tolerance`` of each output's largest. With ``signals``, a choice of the case's, it is the model of their
+    units alone, in which a disturbance may be the flow of a stream that enters them.
     """
-    response, signals, values = Response(state), state.flowsheet.model.signals, state.signals()
+    from traywise.linear import LinearModel
+    from traywise.linear.reduction import reduce
+
+    response, model = Response(state, signals), state.flowsheet.model
+    signals = signals or model.signals
     slowest = max(response.slowest_time_constant(), 10 * fastest)
     a, b, c, d = reduce(response, 0.1 / slowest, 1 / fastest, tolerance)
     return LinearModel.from_state_space(
@@ -94,7 +108,7 @@ def linearize(state: SteadyState, fastest: float = 1.0, tolerance: float = 2e-3)
         inputs=list(signals.inputs),
         outputs=list(signals.outputs),
         disturbances=list(signals.disturbances),
-        units={name: unit.text for name, (_, unit) in state.flowsheet.model.signal_quantities.items()},
-        operating_point=values,
+        units={name: model.signal_quantities[name][1].text for name in signals.all},
+        operating_point={name: state.value(name) for name in signals.all},
         log_outputs=[name for name, output in signals.outputs.items() if output.log],
     )

@@ -9,13 +9,7 @@ from traywise.flowsheets.problem import Problem
 from traywise.flowsheets.quantity import Quantity
 from traywise.solvers.ipopt import WARM, Program, Solution
 
-_OPTIONS = WARM | {
-    "tol": 1e-9,
-    "max_iter": 150,
-    "mu_init": 1e-6,
-    "bound_relax_factor": 0.0,
-    "mumps_pivot_order": 6,
-}
+_OPTIONS = WARM | {"tol": 1e-7, "max_iter": 100, "bound_relax_factor": 0.0}
 
 
 class ElasticProgram:

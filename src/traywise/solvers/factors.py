@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.sparse.csgraph import maximum_flow
 from scipy.sparse.linalg import SuperLU, splu
 
 from traywise.base.errors import SolveError
@@ -12,6 +12,26 @@ _ON_DIAGONAL = {"diag_pivot_thresh": 0.01, "panel_size": 2, "relax": 1, "options
 
 class SingularError(SolveError):
     """The Jacobian cannot be factorised."""
+
+
+def _pairing(matrix: sparse.csc_array) -> np.ndarray | None:
+    """Return a row for each column, by the large entries if that is possible, and else by ever smaller ones.
+
+    It is posed as a maximum flow: both of SciPy's bipartite matchings can run for hours on these matrices.
+    """
+    count, lengths = matrix.shape[0], np.diff(matrix.indptr)
+    sizes, columns, every = np.abs(matrix.data), np.repeat(np.arange(count), lengths), np.arange(count)
+    sizes /= np.maximum.reduceat(sizes, matrix.indptr[:-1])[columns] + 1e-300
+    source, sink = 2 * count, 2 * count + 1
+    for least in (0.2, 0.03, 3e-3, 1e-5):
+        tails = np.r_[np.full(count, source), columns[sizes >= least], count + every].astype(np.int32)
+        heads = np.r_[every, count + matrix.indices[sizes >= least], np.full(count, sink)].astype(np.int32)
+        graph = sparse.csr_array((np.ones(len(tails), dtype=np.int32), (tails, heads)), (sink + 1, sink + 1))
+        result = maximum_flow(graph, source, sink, method="dinic")
+        if result.flow_value == count:
+            used = result.flow[:count]
+            return used.indices[used.data > 0] - count
+    return None
 
 
 class Ordering:
@@ -32,8 +52,10 @@ class Ordering:
         """Return the factors, with the order of their rows and of their columns."""
         if self._template is None:
             self._patience -= 1
-            if self._patience >= 0 or not self._find(matrix):
-                return splu(matrix, diag_pivot_thresh=0.1, panel_size=4, relax=4), slice(None), slice(None)
+            general = splu(matrix, diag_pivot_thresh=0.1, panel_size=4, relax=4)
+            if self._patience >= 0 or not self._find(matrix, general.nnz):
+                self._patience = 20 if self._patience < 0 else self._patience
+                return general, slice(None), slice(None)
         template = self._template
         assert template is not None
         ordered = sparse.csc_array(
@@ -44,17 +66,12 @@ class Ordering:
             self._template, self._patience = None, 3
         return factors, self._rows, self._columns
 
-    def _find(self, matrix: sparse.csc_array) -> bool:
-        # Whole-number weights, on which the matching always ends.
-        costs = np.round(1 - 2 * np.log(np.maximum(np.abs(matrix.data), 1e-30)))
-        try:
-            _, partners = min_weight_full_bipartite_matching(
-                sparse.csc_array((costs, matrix.indices, matrix.indptr), matrix.shape).tocsr()
-            )
-        except ValueError:
+    def _find(self, matrix: sparse.csc_array, fill: int) -> bool:
+        if (paired := _pairing(matrix)) is None:
             return False
-        paired = np.argsort(partners)
         trial = splu(matrix[paired], permc_spec="MMD_AT_PLUS_A", **_ON_DIAGONAL)
+        if trial.nnz > 1.2 * fill:
+            return False
         self._fill, self._columns = trial.nnz, np.argsort(trial.perm_c)
         self._rows = paired[self._columns]
         places = sparse.csc_array((np.arange(1, matrix.nnz + 1), matrix.indices, matrix.indptr), matrix.shape)

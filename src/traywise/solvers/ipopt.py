@@ -14,8 +14,18 @@ from traywise.solvers.system import System
 
 SOLVERS = ("ipopt", "cyipopt")
 _QUIET = {"print_level": 0, "sb": "yes"}
-#: For a start that already satisfies the equations.
-WARM = {"mu_init": 1e-4, "bound_push": 1e-6, "bound_frac": 1e-6, "nlp_scaling_method": "none"}
+#: For a scaled problem whose start satisfies the equations, or nearly.
+WARM = {
+    "mu_init": 1e-8,
+    "bound_push": 1e-6,
+    "bound_frac": 1e-6,
+    "nlp_scaling_method": "none",
+    "min_refinement_steps": 0,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 200,
+}
 
 
 @dataclass(frozen=True)

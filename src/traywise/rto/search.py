@@ -1,0 +1,186 @@
+"""The search for an optimum: IPOPT on the whole model, with smaller steps where a long one fails."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from traywise.base.errors import InfeasibleError, SolveError
+from traywise.flowsheets import SteadyState
+from traywise.flowsheets.quantity import Held
+from traywise.rto.economics import Economics
+from traywise.rto.limits import Limit
+from traywise.rto.program import ElasticProgram
+from traywise.solvers.ipopt import Solution
+
+#: A limit is met within this share of its span.
+_CLOSE = 1e-4
+_ROUNDS = 25
+
+
+@dataclass(frozen=True)
+class ActiveConstraint:
+    """A limit that binds. ``shadow_price`` is the hourly profit won by relaxing it by one ``unit``."""
+
+    name: str
+    side: str
+    limit: float
+    unit: str
+    shadow_price: float
+
+
+class Search:
+    """Goes from ``state`` to the optimum of the plant that holds ``wanted``, by the inputs ``moved``.
+
+    ``z`` and ``held`` are always an audited steady state: the last one that the search has reached.
+    """
+
+    def __init__(
+        self,
+        state: SteadyState,
+        wanted: Held,
+        moved: list[Limit],
+        limits: list[Limit],
+        economics: Economics,
+        solver: str,
+    ) -> None:
+        self.sheet, self.z, self.held = state.flowsheet, state.vector, wanted
+        self.moved, self.limits, self.terms = moved, limits, economics.terms
+        self.fixed = {
+            slot: hold for slot, hold in wanted.items() if slot not in {k.quantity.slot for k in moved}
+        }
+        parts = (
+            [hold.quantity for hold in self.fixed.values()],
+            [limit.quantity for limit in limits],
+            [limit.quantity for limit in moved] + [term.quantity for term in self.terms],
+        )
+        key = ("optimize", solver, *(tuple(q.path for q in part) for part in parts))
+        self.program: ElasticProgram = self.sheet.remember(
+            key, lambda: ElasticProgram(self.sheet.model, self.z, *parts, solver)
+        )
+        self.inputs = self.program.problem.columns([limit.quantity for limit in moved])
+        self.spans = np.array([_span(limit, self.z) for limit in limits])
+        self.values = np.array([hold.value for hold in self.fixed.values()])
+
+    def run(self) -> tuple[SteadyState, list[ActiveConstraint]]:
+        solution = self._follow_changes() or self._solve(profit=1.0, stretch=True)
+        if self._violations(solution).max(initial=0) > _CLOSE:
+            solution = self._solve(profit=0.0, stretch=True)
+            if self._violations(solution).max(initial=0) > _CLOSE:
+                raise InfeasibleError(self._conflict(solution))
+            solution = self._solve(profit=1.0, stretch=False)
+        return SteadyState(self.sheet, self.z, self.held), self._active(solution)
+
+    def _follow_changes(self) -> Solution | None:
+        """Make the changes with the inputs free: at the old inputs, the plant may have no steady state."""
+        origin = np.array([hold.quantity(self.z) for hold in self.fixed.values()])
+        if np.allclose(origin, self.values, rtol=1e-9, atol=0):
+            return None
+        share, step = 0.0, 1.0
+        while step > 0.05:
+            ahead = min(share + step, 1.0)
+            try:
+                solution, final = self._attempt(
+                    self.values + (1 - ahead) * (origin - self.values), 1.0, True, np.inf
+                )
+            except SolveError:
+                step = (ahead - share) / 3
+                continue
+            if ahead == 1:
+                return solution if final else None
+            share, step = ahead, 1.5 * step
+        self.held |= self.fixed
+        self.z = self.sheet.solver.move(self.z, self.held)
+        return None
+
+    def _solve(self, profit: float, stretch: bool) -> Solution:
+        """Solve at once or, failing that, with the inputs confined to a box that moves along."""
+        reach, reason = np.inf, ""
+        for _ in range(_ROUNDS):
+            try:
+                solution, final = self._attempt(self.values, profit, stretch, reach)
+            except SolveError as error:
+                reach, reason = min(reach / 3, 0.1), str(error)
+                if reach < 1e-3:
+                    break
+                continue
+            if final:
+                return solution
+            reach, reason = 2 * reach, "the profit keeps rising: give every input both limits"
+        raise SolveError(f"no optimum was found: {reason}")
+
+    def _attempt(
+        self, fixed: np.ndarray, profit: float, stretch: bool, reach: float
+    ) -> tuple[Solution, bool]:
+        """Run IPOPT once, and go to its answer. That is final unless it met the box or changed a phase."""
+        program, model = self.program, self.sheet.model
+        ends = np.array([(limit.lower, limit.upper) for limit in self.limits]).reshape(-1, 2)
+        vector, low, high = program.start(self.z, ends[:, 0], ends[:, 1])
+        vector[program.problem.held] = fixed
+        lowest = np.array([max(k.lower, k.quantity.limits[0]) for k in self.moved])
+        highest = np.array([min(k.upper, k.quantity.limits[1]) for k in self.moved])
+        here = np.clip(vector[self.inputs], lowest, highest)
+        room = reach * np.array([_span(limit, self.z) for limit in self.moved])
+        low[self.inputs], high[self.inputs] = (
+            np.maximum(lowest, here - room),
+            np.minimum(highest, here + room),
+        )
+        costs = np.zeros(len(vector))
+        priced = program.problem.columns([term.quantity for term in self.terms])
+        np.add.at(costs, priced, [-term.worth * term.sign(self.z) for term in self.terms])
+        turnover = float(np.abs(costs * vector).sum()) or 1.0
+        costs *= profit
+        for slack in (program.excess, program.shortfall):
+            costs[slack], high[slack] = turnover / self.spans, np.inf if stretch else 0.0
+        solution = program.solve(vector, costs, (low, high), self.spans)
+        if not solution.solved:
+            raise SolveError(f"IPOPT stopped with '{solution.status}'")
+        values = np.clip(solution.z[self.inputs], lowest, highest)
+        held = dict(self.held)
+        for slot, value in zip(self.fixed, fixed.tolist(), strict=True):
+            held[slot] = replace(held[slot], value=value)
+        for limit, value in zip(self.moved, values.tolist(), strict=True):
+            held[limit.quantity.slot] = replace(
+                held[limit.quantity.slot], quantity=limit.quantity, value=value
+            )
+        self.z = self.sheet.solver.move(np.maximum(solution.z[: model.size], model.compiled.lower), held)
+        self.held, switches = held, model.indices("two_phase", "all_vapour")
+        inside = (np.abs(values - here) < 0.999 * room).all()
+        return solution, bool(inside and (self.z[switches] == solution.z[switches]).all())
+
+    def _violations(self, solution: Solution) -> np.ndarray:
+        return (solution.z[self.program.excess] + solution.z[self.program.shortfall]) / self.spans
+
+    def _active(self, solution: Solution) -> list[ActiveConstraint]:
+        active = []
+        for limit, column in zip(
+            self.moved + self.limits, np.r_[self.inputs, self.program.bounded], strict=True
+        ):
+            price = float(solution.prices[column]) * limit.unit.factor
+            side, bound = ("min", limit.lower) if price > 0 else ("max", limit.upper)
+            if abs(solution.z[column] - bound) < 10 * _CLOSE * _span(limit, self.z):
+                shown = float(f"{limit.unit.from_si(bound):.12g}")
+                active.append(ActiveConstraint(limit.name, side, shown, limit.unit.text, abs(price)))
+        return active
+
+    def _conflict(self, solution: Solution) -> str:
+        names = ", ".join(
+            f"{c.name}.{c.side} ({f'{c.limit:g} {c.unit}'.strip()})" for c in self._active(solution)
+        )
+        missed = [
+            limit for limit, by in zip(self.limits, self._violations(solution), strict=True) if by > _CLOSE
+        ]
+        nearest = [
+            f"{k.name} = {k.unit.from_si(k.quantity(self.z)):.5g} {k.unit.text}".strip() for k in missed
+        ]
+        return f"these limits conflict: {names}. The plant comes nearest at {', '.join(nearest)}"
+
+
+def _span(limit: Limit, z: np.ndarray) -> float:
+    """A change of a limited quantity that counts as large."""
+    if 0 < limit.upper - limit.lower < np.inf:
+        return limit.upper - limit.lower
+    size = max((abs(end) for end in (limit.lower, limit.upper) if np.isfinite(end)), default=0.0)
+    size = size or abs(float(limit.quantity(z))) or 1.0
+    if limit.quantity.limits == (0.0, 1.0):
+        return max(min(size, 1 - size), 1e-9) if size < 1 else 1.0
+    return size * (0.05 if limit.quantity.kind == "temperature" else 1.0)
