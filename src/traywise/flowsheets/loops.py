@@ -1,6 +1,8 @@
 """Regulatory control: the [loops] and [dynamics] sections, and the equations of a PI loop."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from pydantic import Field
@@ -24,7 +26,7 @@ class LoopTable(Table):
     gain: str | None = None
     """With its sign and both units, as in "-2 t/h per %". By default, from ``response_time``."""
     integral_time: Seconds | Literal["none"] | None = None
-    """By default four times ``response_time``; "none" gives proportional control."""
+    """With "none" the loop is proportional. By default, up to four times ``response_time``."""
     response_time: Seconds = 300.0
     """The closed-loop time constant that a default tuning aims at."""
     min: Setting | None = None
@@ -38,19 +40,19 @@ class DynamicsTable(Table):
 
     hold: list[str] = []
     """Paths that stay constant, besides the inputs. By default, reflux, reboiler duty and draws."""
-    tolerance: float = Field(default=1e-4, ge=1e-10, le=1e-2)
+    tolerance: float = Field(default=1e-3, ge=1e-10, le=1e-2)
     """The relative error allowed in each time step."""
 
 
 @dataclass(frozen=True)
 class Loop:
-    """A PI loop in SI. With no ``gain`` it is yet to be tuned; with no ``integral_time``, proportional."""
+    """A PI loop in SI. A setting that is None is yet to be tuned. An endless integral time is none at all."""
 
     name: str
     measured: Quantity
     manipulated: Quantity
     gain: float | None = None
-    integral_time: float | None = 1200.0
+    integral_time: float | None = None
     response_time: float = 300.0
     lower: float | None = None
     upper: float | None = None
@@ -76,12 +78,26 @@ class Loop:
                 limits[k] = units.to_si(limit, manipulated.kind)
         if table.min is not None and table.max is not None and not limits[0] < limits[1]:  # type: ignore[operator]
             raise InputError("min must be below max")
-        reset = None if table.integral_time == "none" else table.integral_time or 4 * table.response_time
+        reset = math.inf if table.integral_time == "none" else table.integral_time
+        if gain is not None:
+            reset = reset or 4 * table.response_time
         return cls(name, measured, manipulated, gain, reset, table.response_time, *limits)
+
+    def tuned(self, process: Callable[[float], float]) -> "Loop":
+        """Return the loop tuned for the transfer function ``process``, which takes a real s in 1/s.
+
+        The gain is ``1/G`` at ``s = 1/response_time``: on an integrator, as a level is, that gives the response
+        time. The more the process regulates itself, the shorter the integral time, as in Skogestad (2003).
+        """
+        gain, slower = (1 / process(share / self.response_time) for share in (1, 1 / 4))
+        # Of a first-order process, 1/G is a straight line in s. This is its value at zero.
+        static = (4 * slower - gain) / 3
+        reset = self.response_time / min(max(static / gain, 1 / 4), 1)
+        return replace(self, gain=gain, integral_time=self.integral_time or reset)
 
     def output(self, measured: Value, setpoint: Value, reset: Value) -> Value:
         return clamp(reset + self.gain * (setpoint - measured), self.lower, self.upper)
 
     def reset_rate(self, output: Value, reset: Value) -> Value:
         """The integral action, as a lag on the limited output. It cannot wind up past a limit."""
-        return 0.0 if self.integral_time is None else (output - reset) / self.integral_time
+        return (output - reset) / self.integral_time

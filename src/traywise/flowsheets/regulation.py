@@ -1,7 +1,8 @@
 """What a running plant holds and controls, and its equations with those loops closed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,16 @@ _TRACE = 1e-5
 
 @dataclass(frozen=True)
 class Regulation:
-    """The loops of a running plant, and all else that it holds."""
+    """The loops of a running plant, and all else that it holds.
+
+    With ``units``, it is that of those units alone. The streams that enter them are then constant, but for
+    those named in ``fed``, whose flows are held.
+    """
 
     loops: tuple[Loop, ...]
     held: Held
+    units: tuple[str, ...] = ()
+    fed: tuple[str, ...] = ()
 
     def steady_specs(self, z: np.ndarray) -> Held:
         """Return what the plant keeps at a steady state: its holds, and its loops' outermost measurements."""
@@ -59,17 +66,21 @@ class Dynamics(Extension):
                 symbols, *([symbols[i] for i in part] for part in (self.setpoints, self.resets, rates))
             )
 
-        super().__init__(model.compiled.system.extended(3 * len(loops), closed), [*held, *watched])
+        system, nodes = model.compiled.system, [model.nodes[name] for name in regulation.units or model.nodes]
+        if regulation.units:
+            rows = [own for name in regulation.units for own in model.compiled.rows[name].values()]
+            system = system.subset(np.isin(np.arange(system.rows), np.concatenate(rows)))
+        super().__init__(system.extended(3 * len(loops), closed), [*held, *watched])
         self.held = self.columns(held)
         inner = {loop.manipulated.slot for loop in loops}
-        free = np.r_[
-            model.variables_of(model.nodes.values()), np.ones(self.system.size - model.size, dtype=bool)
-        ]
+        free = np.r_[model.variables_of(nodes), np.ones(self.system.size - model.size, dtype=bool)]
+        states = model.derivatives[free[model.derivatives[:, 0]]]
+        free[[model.port(stream).flow for stream in regulation.fed]] = True
         free[self.held] = free[rates] = False
         free[self.setpoints] = [loop.measured.slot in inner for loop in loops]
         measured, moved = [loop.measured for loop in loops], [loop.manipulated for loop in loops]
         floors = model.floors([*measured, *moved, *moved, *self.added], z)
-        derivatives = np.r_[model.derivatives, np.c_[self.resets, rates]]
+        derivatives = np.r_[states, np.c_[self.resets, rates]]
         self.equations = Equations(
             self.system, np.flatnonzero(free), model.scales(z, _TRACE).extended(floors), derivatives
         )
@@ -171,43 +182,41 @@ def _complete(
 
 
 def _tuned(model: Model, z: np.ndarray, loops: list[Loop], open_loop: Held) -> tuple[Loop, ...]:
-    """Give each untuned loop the gain ``1/G(s)`` at ``s = 1/response_time``, inner loops first.
-
-    On an integrator, as a level is, that is the gain whose closed loop has the response time.
-    """
+    """Tune the loops that have no gain, each with its inner loops closed."""
     closed: list[Loop] = []
     while waiting := [loop for loop in loops if loop.name not in {done.name for done in closed}]:
         ready = [k for k in waiting if all(k.manipulated.slot != other.measured.slot for other in waiting)]
         if not ready:
-            raise model.case.error("loops", "the cascades form a ring")
+            raise model.case.error("loops", f"{', '.join(repr(k.name) for k in waiting)} form a ring")
         # Other loops are tuned with the levels under control.
         ready = [k for k in ready if k.measured.path.endswith("level")] or ready
-        moved = {loop.manipulated.slot for loop in closed}
         if untuned := [loop for loop in ready if loop.gain is None]:
+            moved = {loop.manipulated.slot for loop in closed}
             held = {slot: hold for slot, hold in open_loop.items() if slot not in moved}
-            dynamics = Dynamics(
-                model, z, Regulation(tuple(closed), held), [loop.measured for loop in untuned]
-            )
-            vector, equations = dynamics.at_rest(z), dynamics.equations
-            inner = {
-                loop.measured.slot: column for loop, column in zip(closed, dynamics.setpoints, strict=True)
-            }
-            factors = {
-                time: equations.factorise(vector, 1 / time)
-                for time in {loop.response_time for loop in untuned}
-            }
-        for loop in ready:
-            if loop.gain is None:
-                source = inner.get(loop.manipulated.slot) or dynamics.columns([loop.manipulated])[0]
-                response = -factors[loop.response_time].solve(
-                    equations.columns(vector, np.array([source]))[:, 0]
-                )
-                gain = response[equations.position[dynamics.columns([loop.measured])[0]]]
-                sizes = equations.scales.of(vector)
-                if abs(gain) * sizes[source] < 1e-7 * sizes[dynamics.columns([loop.measured])[0]]:
-                    raise model.case.error(
-                        f"loops.{loop.name}", f"'{loop.manipulated.path}' hardly moves '{loop.measured.path}'"
-                    )
-                loop = replace(loop, gain=float(1 / gain))
-            closed.append(loop)
+            process = _Process(model, z, Regulation(tuple(closed), held), untuned)
+            ready = [k.tuned(partial(process.response, k)) if k.gain is None else k for k in ready]
+        closed += ready
     return tuple(closed)
+
+
+class _Process:
+    """The plant as the ``opened`` loops see it, under the rest of its regulation."""
+
+    def __init__(self, model: Model, z: np.ndarray, regulation: Regulation, opened: Sequence[Loop]) -> None:
+        self._case = model.case
+        self._dynamics = dynamics = Dynamics(model, z, regulation, [loop.measured for loop in opened])
+        self._vector = dynamics.at_rest(z)
+        self._inner = {k.measured.slot: i for k, i in zip(regulation.loops, dynamics.setpoints, strict=True)}
+        self._factors = cache(partial(dynamics.equations.factorise, self._vector))
+
+    def response(self, loop: Loop, s: float) -> float:
+        """Return the transfer function from the loop's output to its measurement, at a real ``s``."""
+        equations, (measured,) = self._dynamics.equations, self._dynamics.columns([loop.measured])
+        source = self._inner.get(loop.manipulated.slot) or self._dynamics.columns([loop.manipulated])[0]
+        moved = -self._factors(s).solve(equations.columns(self._vector, np.array([source]))[:, 0])
+        gain, sizes = moved[equations.position[measured]], equations.scales.of(self._vector)
+        if equations.position[measured] < 0 or abs(gain) * sizes[source] < 1e-7 * sizes[measured]:
+            raise self._case.error(
+                f"loops.{loop.name}", f"'{loop.manipulated.path}' hardly moves '{loop.measured.path}'"
+            )
+        return float(gain)
