@@ -1,37 +1,57 @@
-"""Transfer functions from step-response curves, for the controllers that need poles."""
+"""Transfer functions from responses that start at rest and have no noise: step tests and stored curves."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from traywise.linear.blocks import Block, StepResponse
+from traywise.linear.blocks import Block, StateSpace, StepResponse
 from traywise.linear.identification.channels import Channel
 from traywise.linear.identification.noise import Noise, Whitener
 from traywise.linear.identification.problem import Problem
-from traywise.linear.identification.regression import Regression
+from traywise.linear.identification.regression import Regression, Solution
 from traywise.linear.identification.search import ChannelSearch
 from traywise.linear.model import LinearModel
 from traywise.linear.transfer import realise
 
+Fitted = tuple[Channel, np.ndarray]
 
-def fit_curve(curve: np.ndarray, integrating: bool) -> tuple[Channel, np.ndarray] | None:
-    """Fit the response at samples 1, 2, ... after a unit step. It is taken to go on as it ends."""
-    size = np.abs(curve).max()
+#: A curve is fitted well enough once the error is this share of its peak.
+CLOSE_ENOUGH = 1e-3
+
+
+class _LeastSquares(Regression):
+    def merit(self, solution: Solution) -> float:
+        return self.deviance(solution.squares + len(self.target) * CLOSE_ENOUGH**2)
+
+
+def fit_response(u: np.ndarray, y: np.ndarray, integrating: bool) -> Fitted | None:
+    """Fit one channel to deviations from rest. A further parameter must take 5 % off the error."""
+    size, rows = np.abs(y).max(), np.arange(len(y))
     if not size:
         return None
+    # Silence before the test gives the search room for long dead times and lags.
+    quiet = np.zeros(2 * len(y))
+    u, y = np.append(quiet, u), np.append(quiet, y / size)
+    problem = Problem(u[None], y, rows + len(quiet), [0], np.zeros(1, bool), integrating=integrating)
+    regression = _LeastSquares(problem, Whitener(Noise(), problem.rows), np.empty((0, len(rows))))
+    channel = ChannelSearch(regression, 0, 0.1 * len(rows)).run(None)
+    return channel and (channel, regression.solve([channel]).coefficients[0] * size)
+
+
+def fit_curve(curve: np.ndarray, integrating: bool) -> Fitted | None:
+    """Fit the response at samples 1, 2, ... after a unit step. It is taken to go on as it ends."""
     slope = (curve[-1] - np.append(0.0, curve)[-2]) * integrating
-    y = np.concatenate([[0.0], curve, curve[-1] + slope * np.arange(1, 2 * len(curve) + 20)]) / size
-    rows = np.arange(len(y))
-    problem = Problem(np.ones((1, len(y))), y, rows, [0], np.zeros(1, bool), integrating=integrating)
-    regression = Regression(problem, Whitener(Noise(), rows), np.empty((0, len(y))))
-    # A further parameter must take a tenth off the error.
-    channel = ChannelSearch(regression, 0, 0.2 * len(y)).run(None)
-    if channel is None:
-        return None
-    coefficients = regression.solve([channel]).coefficients[0] * size
-    wanted, got = slope if integrating else curve[-1], coefficients @ channel.gain_weights
-    coefficients[np.flatnonzero(channel.gain_weights)[-1]] += wanted - got
-    return channel, coefficients
+    y = np.concatenate([[0.0], curve, curve[-1] + slope * np.arange(1, len(curve) + 20)])
+    if fitted := fit_response(np.ones(len(y)), y, integrating):
+        channel, coefficients = fitted
+        missing = (slope if integrating else curve[-1]) - coefficients @ channel.gain_weights
+        coefficients[np.flatnonzero(channel.gain_weights)[-1]] += missing
+    return fitted
+
+
+def blocks_of(fitted: Fitted | None, sample_time: float, output: str, source: str) -> list[StateSpace]:
+    functions = fitted[0].transfer_functions(fitted[1], sample_time) if fitted else []
+    return [realise(function, output, source) for function in functions]
 
 
 def with_transfer_functions(model: LinearModel) -> LinearModel:
@@ -42,8 +62,7 @@ def with_transfer_functions(model: LinearModel) -> LinearModel:
             blocks.append(block)
             continue
         for i, j in np.ndindex(block.delays.shape):
-            if fitted := fit_curve(block.coefficients[:, i, j], block.outputs[i] in block.ramps):
-                for function in fitted[0].transfer_functions(fitted[1], block.sample_time):
-                    part = realise(function, block.outputs[i], block.inputs[j])
-                    blocks.append(replace(part, delays=part.delays + block.delays[i, j]))
+            fitted = fit_curve(block.coefficients[:, i, j], block.outputs[i] in block.ramps)
+            parts = blocks_of(fitted, block.sample_time, block.outputs[i], block.inputs[j])
+            blocks += [replace(part, delays=part.delays + block.delays[i, j]) for part in parts]
     return replace(model, blocks=blocks)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,25 +28,35 @@ class Scales:
     sample_time: float
 
 
+class Gains(NamedTuple):
+    """By source, in engineering units. An interval's centre is not the gain where no channel was found."""
+
+    values: np.ndarray
+    centres: np.ndarray
+    spreads: np.ndarray
+
+
+class Runs(NamedTuple):
+    """By sample, scaled: the free runs of the final model and of the one that lacked the held-out samples."""
+
+    simulated: np.ndarray
+    held_out: np.ndarray
+    spikes: np.ndarray
+
+
 @dataclass(frozen=True)
 class Estimate:
-    """One output's model. Arrays by source and blocks are in engineering units; by sample, scaled."""
+    """One output's model, in engineering units and minutes."""
 
     blocks: list[Block]
     functions: Mapping[str, list[TransferFunction]]
     integrating: bool
-    gains: np.ndarray
-    centres: np.ndarray
-    """The middle of each gain's interval. It differs from the gain where no channel was found."""
-    spreads: np.ndarray
-    level: float
-    drift: float
-    """An integrator's rate per minute with the inputs at their first values."""
-    simulated: np.ndarray
-    held_out: np.ndarray
-    """The free run of the model that was fitted without the held-out samples."""
-    spikes: np.ndarray
-    slowest: float
+    gains: Gains
+    runs: Runs
+    level: float = 0.0
+    drift: float = 0.0
+    """An integrator's rate with the inputs as they were before the record."""
+    slowest: float = 0.0
 
 
 def free_run(
@@ -111,10 +122,11 @@ def output_error_estimate(
         functions[scales.sources[channel.source]] = channel.transfer_functions(sized, scales.sample_time)
     blocks: list[Block] = [realise(f, scales.output, source) for source, fs in functions.items() for f in fs]
     units = _units(scales, whole.integrating)
+    runs = Runs(simulated, held_out, spikes)
+    found = Gains(gains * units, centres * units, spreads * units)
+    level, drift = _level(whole, weights, scales)
     return Estimate(
-        *(blocks, functions, whole.integrating, gains * units, centres * units, spreads * units),
-        *_level(whole, weights, scales),
-        *(simulated, held_out, spikes, fit.slowest * scales.sample_time),
+        blocks, functions, whole.integrating, found, runs, level, drift, fit.slowest * scales.sample_time
     )
 
 
@@ -169,8 +181,9 @@ def fir_estimate(whole: Problem, part: Problem | None, scales: Scales, screen: b
         np.zeros((1, len(whole.u))),
     )
     units = _units(scales, whole.integrating)
+    runs = Runs(simulated, held_out, spikes)
+    found = Gains(gains * units, gains * units, spreads * units)
+    level, drift = _level(whole, weights, scales)
     return Estimate(
-        *([block], {}, whole.integrating, gains * units, gains * units, spreads * units),
-        *_level(whole, weights, scales),
-        *(simulated, held_out, spikes, length * scales.sample_time / 7),
+        [block], {}, whole.integrating, found, runs, level, drift, length * scales.sample_time / 7
     )

@@ -82,7 +82,12 @@ def output_warnings(channels: pd.DataFrame, scores: pd.DataFrame, unsettled: lis
         if (rows["status"] == "output did not move").any():
             warnings.append(f"'{output}' did not move: the inputs have no effect on it, or it is stuck.")
             continue
-        if fit < POOR_FIT:
+        if fit < POOR_FIT and scores["r_squared"][output] > 0.5:
+            warnings.append(
+                f"On data that it has not seen, the model follows the moves of '{output}' but not its level "
+                f"(FIT {fit:.0f} %, R² {scores['r_squared'][output]:.2f}). Something unmeasured drifts."
+            )
+        elif fit < POOR_FIT:
             warnings.append(
                 f"The model predicts '{output}' poorly on data that it has not seen (FIT {fit:.0f} %). "
                 "Noise, a missing input or a nonlinear plant may be the cause."
@@ -94,6 +99,6 @@ def output_warnings(channels: pd.DataFrame, scores: pd.DataFrame, unsettled: lis
             warnings.append(f"The sign of the gain of '{output}' is unsure for: {', '.join(unsure)}.")
         if opposed := list(rows.index[rows["status"] == "against the given sign"]):
             warnings.append(
-                f"The data oppose the sign given for '{output}' from: {', '.join(opposed)}. It was set to zero."
+                f"The data oppose the sign given for '{output}' from {', '.join(opposed)}: it is left zero."
             )
     return warnings

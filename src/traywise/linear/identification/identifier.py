@@ -11,7 +11,14 @@ from traywise.base.errors import InputError, SolveError, suggest
 from traywise.linear.blocks import Block
 from traywise.linear.identification import findings
 from traywise.linear.identification.curves import fit_curve
-from traywise.linear.identification.estimation import Estimate, Scales, fir_estimate, output_error_estimate
+from traywise.linear.identification.estimation import (
+    Estimate,
+    Gains,
+    Runs,
+    Scales,
+    fir_estimate,
+    output_error_estimate,
+)
 from traywise.linear.identification.excitation import Excitation, examine
 from traywise.linear.identification.problem import Problem
 from traywise.linear.identification.record import FEWEST_SAMPLES, Cut, Data, Record, prepare
@@ -35,6 +42,7 @@ class _Knowledge:
     log_outputs: Sequence[str]
     max_order: int
     screen: bool
+    same_sample: bool
 
     def check(self, sources: list[str], outputs: Sequence[str]) -> None:
         if self.method not in METHODS:
@@ -124,7 +132,7 @@ class _Identifier:
                     guesses[self.sources.index(name)] = replace(guess[0], source=self.sources.index(name))
         return Problem(
             *(self.u, np.nan_to_num(y), rows, sources),
-            direct=~self.excitation.table["feedback"].to_numpy(bool),
+            direct=~self.excitation.table["feedback"].to_numpy(bool) & known.same_sample,
             restarts=self.restarts,
             integrating=integrating,
             max_order=known.max_order,
@@ -153,20 +161,21 @@ class _Identifier:
             part = None
         if flat or not whole.sources:
             none, level = np.zeros(len(self.sources)), np.zeros(count)
-            estimate = Estimate([], {}, False, none, none, none, 0.0, 0.0, level, level, level > 0, 0.0)
+            estimate = Estimate([], {}, False, Gains(none, none, none), Runs(level, level, level > 0))
         elif known.method == "fir":
             estimate = fir_estimate(whole, part, scales, known.screen)
         else:
             undecided = known.integrating is None and not known.prior_of(output, self.sources)
             estimate = output_error_estimate(whole, part, scales, undecided, known.screen)
-        simulated, held_out = (middle + size * run + given for run in (estimate.simulated, estimate.held_out))
+        simulated, held_out = (middle + size * run + given for run in estimate.runs[:2])
         held_out = np.where(self.held & (part is not None), held_out, np.nan)
         return replace(estimate, level=estimate.level + middle), kept, simulated, held_out
 
     def channel(self, output: str, i: int, estimate: Estimate, kept: LinearModel | None) -> dict[str, Any]:
         """Describe one channel."""
         name, sign = self.sources[i], self.known.signs.get(output, {}).get(self.sources[i])
-        gain, centre, margin = estimate.gains[i], estimate.centres[i], Z95 * estimate.spreads[i]
+        gain, centre, spread = (values[i] for values in estimate.gains)
+        margin = Z95 * spread
         row = {"gain": gain, "lower": min(centre - margin, gain), "upper": max(centre + margin, gain)}
         functions = estimate.functions.get(name, [])
         if sign == 0:
@@ -226,27 +235,30 @@ def identify(
     sample_time: float | None = None,
     cuts: Sequence[Cut] = (),
     screen: bool = True,
+    same_sample: bool = True,
 ) -> Identification:
     """Fit a model to a file, a History, or a table whose index is time stamps or minutes.
 
-    ``method`` is "oe" for transfer functions or "fir" for regularised step responses. ``prior`` gives starting
-    values, and stands in for inputs that the data say nothing about. ``signs[output][input]`` is 1, -1, or 0
-    for no effect. ``integrating`` lists the outputs that ramp; by default the data decide. ``cuts`` are pairs
-    of times between which data are left out. ``screen`` cuts drop-outs, spikes and frozen values as well.
+    ``method`` is "oe" for transfer functions or "fir" for regularised step responses. ``prior`` gives
+    starting values, and stands in for inputs that the data say nothing about. ``signs[output][input]`` is 1,
+    -1, or 0 for no effect. ``integrating`` lists the outputs that ramp; by default the data decide. ``cuts``
+    are pairs of times between which data are left out; ``screen`` cuts drop-outs, spikes and frozen values as
+    well. Without ``same_sample``, no output can answer a move that has the same time stamp.
     """
     sources = [*inputs, *disturbances]
     logs = [
         *log_outputs,
         *(n for n in (prior.log_outputs if prior else ()) if n in outputs and n not in log_outputs),
     ]
-    known = _Knowledge(method, prior, signs or {}, integrating, logs, max_order, screen)
+    known = _Knowledge(method, prior, signs or {}, integrating, logs, max_order, screen, same_sample)
     known.check(sources, outputs)
     record = prepare(
         data, sources, outputs, sample_time=sample_time, cuts=cuts, screen=screen, log_outputs=logs
     )
     work = _Identifier(record, outputs, known)
     blocks: list[Block] = []
-    estimates, rows, stretches, from_prior = {}, {}, list(record.cuts), set[str]()
+    rows: dict[tuple[str, str], dict[str, Any]] = {}
+    estimates, stretches, from_prior = {}, list(record.cuts), set[str]()
     simulated, validation = (work.measured * np.nan for _ in range(2))
     for output in outputs:
         estimates[output], kept, simulated[output], validation[output] = work.estimate(output)
@@ -258,14 +270,14 @@ def identify(
         ]
         blocks += kept.blocks if kept else []
         from_prior.update(kept.sources if kept else ())
-        work.measured[output] = work.measured[output].mask(estimate.spikes)
-        stretches += record.stretches(output, estimate.spikes, "spike", suspect=True)
+        work.measured[output] = work.measured[output].mask(estimate.runs.spikes)
+        stretches += record.stretches(output, estimate.runs.spikes, "spike", suspect=True)
     channels = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["output", "input"])
     gains, lower, upper = (
         pd.DataFrame(channels[key].to_numpy(float).reshape(len(outputs), -1), list(outputs), sources)
         for key in ("gain", "lower", "upper")
     )
-    fitted = pd.DataFrame([estimate.gains for estimate in estimates.values()], list(outputs), sources)
+    fitted = pd.DataFrame([estimate.gains.values for estimate in estimates.values()], list(outputs), sources)
     point = _operating_point(work, estimates, gains.fillna(fitted))
     for table in (point, simulated, validation):
         table[logs] = np.exp(table[logs])

@@ -10,7 +10,6 @@ from traywise.linear.identification.channels import Channel
 
 #: No fit is credited for an error below this share of the output's spread, as on data without noise.
 PRECISION = 2e-4
-PRICE = 0
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Problem:
     @property
     def price(self) -> float:
         """What the Bayesian information criterion charges for a parameter."""
-        return PRICE or math.log(len(self.rows))
+        return math.log(len(self.rows))
 
     def baseline(self) -> np.ndarray:
         """Return the terms of the output's level: a constant and, for an integrator, its imbalance."""

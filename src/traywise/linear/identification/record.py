@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from traywise.base.errors import InputError
 from traywise.base.tables import History, read_history
 from traywise.linear.identification import screening
 
-Data = History | pd.DataFrame | Path | str
+Data: TypeAlias = History | pd.DataFrame | Path | str
 Cut = tuple[str | float, str | float]
 
 FEWEST_SAMPLES = 20

@@ -7,6 +7,7 @@ import pandas as pd
 
 from traywise.linear.identification.excitation import Excitation
 from traywise.linear.identification.record import Record, Stretch
+from traywise.linear.identification.validation import log_factors
 from traywise.linear.model import LinearModel
 
 
@@ -39,6 +40,10 @@ class Identification:
     record: Record
     excitation: Excitation
     notes: list[str]
+
+    def beside(self, other: LinearModel) -> pd.DataFrame:
+        """Return another model's gains in the layout and terms of ``gains``; NaN where it has none."""
+        return other.gains().reindex_like(self.gains).mul(log_factors(other, self.model), axis=0)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``traywise identify --json`` prints."""

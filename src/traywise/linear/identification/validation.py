@@ -28,6 +28,12 @@ def r_squared(measured: pd.DataFrame, simulated: pd.DataFrame) -> pd.Series:
     return 1 - _ratio((measured - simulated).var(), measured.where(simulated.notna()).var())
 
 
+def log_factors(model: LinearModel, like: LinearModel) -> np.ndarray:
+    """Return what turns a model's responses into the terms of ``like``, where only one uses a logarithm."""
+    powers = {name: (name in model.log_outputs) - (name in like.log_outputs) for name in like.outputs}
+    return np.array([like.operating_point[name] ** power for name, power in powers.items()])
+
+
 def rga(gains: np.ndarray) -> np.ndarray:
     """Return the relative gain array of a real or complex matrix, or of each in a stack of them."""
     return gains * np.swapaxes(np.linalg.pinv(gains), -1, -2)
@@ -59,8 +65,8 @@ def frequency_response(model: LinearModel, frequencies: np.ndarray) -> np.ndarra
     return total
 
 
-def settling_time(model: LinearModel) -> float:
-    """Return about how many minutes the slowest response takes to come within 1 % of its asymptote."""
+def settling_time(model: LinearModel, within: float = 0.01) -> float:
+    """Return about how many minutes the slowest response takes to come ``within`` its asymptote."""
     guess = 1e-3
     for block in model.blocks:
         if isinstance(block, StepResponse):
@@ -68,20 +74,14 @@ def settling_time(model: LinearModel) -> float:
         else:
             length = 8 / np.abs(np.linalg.eigvals(block.modes.a).real).min(initial=np.inf)
         guess = max(guess, length + block.delays.max())
+    count, ramps = MOST_RESPONSE_SAMPLES, np.isin(model.outputs, model.integrating)[:, None]
     for _ in range(3):  # a slow pole that no output shows makes the first guess far too long
-        steps = model.step_response(guess / MOST_RESPONSE_SAMPLES, MOST_RESPONSE_SAMPLES)
-        away = np.abs(
-            steps
-            - steps[-1]
-            - np.multiply.outer(
-                np.arange(-len(steps) + 1, 1),
-                (steps[-1] - steps[-2]) * np.isin(model.outputs, model.integrating)[:, None],
-            )
+        steps = model.step_response(guess / count, count)
+        line = steps[-1] + np.multiply.outer(np.arange(-count, 1), (steps[-1] - steps[-2]) * ramps)
+        unsettled = np.abs(steps - line) > within * np.abs(steps - line).max(axis=0) + 1e-9 * np.abs(
+            steps[-1]
         )
-        late = np.flatnonzero(
-            (away > 0.01 * away.max(axis=0) + 1e-9 * np.abs(steps).max(axis=0)).any(axis=(1, 2))
-        )
-        share = (late[-1] + 1 if len(late) else MOST_RESPONSE_SAMPLES) / MOST_RESPONSE_SAMPLES
+        share = (np.flatnonzero(unsettled.any(axis=(1, 2))).max(initial=count // 10) + 1) / count
         guess *= share
         if share > 0.2:
             break
