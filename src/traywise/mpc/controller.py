@@ -235,7 +235,7 @@ class Controller:
         return {"kind": KIND, "format": FORMAT, **self._identity(), **state}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        """Carry on from a snapshot of a controller with the same model. After an error, nothing has changed."""
+        """Carry on from a snapshot of a controller with the same model. An error changes nothing."""
         try:
             for key, own in {"kind": KIND, "format": FORMAT, **self._identity()}.items():
                 if snapshot[key] != own:

@@ -49,10 +49,24 @@ class CoordinatorSettings(Table):
     outputs: dict[str, dict[str, TransferFunction]] | list[str] = []
     """Other outputs with limits: their responses to each input, or their names if a model has them."""
     model: str | None = None
-    """A stored model from step tests with the local controllers closed. An output with a unit's name is its
-    remaining capacity."""
+    """A stored model from step tests with the local controllers closed, or "steptest" for a run to make them.
+    An output with a unit's name is its remaining capacity."""
     controller: ControllerSettings = ControllerSettings()
     """Tuning, as for any controller. Default: QDMC, half as fast as the slowest local controller."""
+
+    def check(self, controllers: Mapping[str, Controller], signals: Signals) -> None:
+        """Refuse settings that do not fit the local controllers and the signals."""
+        require("inputs", self.inputs, list(signals.inputs), "an input")
+        require("outputs", list(self.outputs), list(signals.outputs), "an output")
+        for name, unit in self.units.items():
+            if name not in controllers:
+                raise InputError(f"units.{name}: no controller has this name. {suggest(name, controllers)}")
+            local = controllers[name]
+            require(f"units.{name}.feed", [unit.feed], local.disturbances, "a disturbance")
+            if shared := [each for each in self.inputs if each in local.inputs]:
+                raise InputError(f"inputs: '{shared[0]}' is already moved by the controller '{name}'")
+            if self.sample_time < local.sample_time:
+                raise InputError(f"sample_time: shorter than the {local.sample_time:g} min of '{name}'")
 
 
 @dataclass(frozen=True)
@@ -108,10 +122,7 @@ class Coordinator(Controller):
     ) -> None:
         table: CoordinatorSettings = parse(CoordinatorSettings, settings, "coordinator")
         self._units, self._controllers = table.units, controllers
-        require("inputs", table.inputs, list(signals.inputs), "an input")
-        require("outputs", list(table.outputs), list(signals.outputs), "an output")
-        for name, unit in table.units.items():
-            self._check_unit(name, unit, table)
+        table.check(controllers, signals)
         own = table.controller
         slowest = max(controllers[name].tuning["response_time"] for name in table.units)
         defaults = {
@@ -132,16 +143,6 @@ class Coordinator(Controller):
         self._heading: dict[str, float] = {}
         self._set_aside: dict[str, float] = {}
 
-    def _check_unit(self, name: str, unit: UnitSettings, table: CoordinatorSettings) -> None:
-        if name not in self._controllers:
-            raise InputError(f"units.{name}: no controller has this name. {suggest(name, self._controllers)}")
-        local = self._controllers[name]
-        require(f"units.{name}.feed", [unit.feed], local.disturbances, "a disturbance")
-        if shared := [each for each in table.inputs if each in local.inputs]:
-            raise InputError(f"inputs: '{shared[0]}' is already moved by the controller '{name}'")
-        if table.sample_time < local.sample_time:
-            raise InputError(f"sample_time: shorter than the {local.sample_time:g} min of '{name}'")
-
     @classmethod
     def from_case(  # type: ignore[override]
         cls,
@@ -154,6 +155,8 @@ class Coordinator(Controller):
         table: CoordinatorSettings = case.section("coordinator", CoordinatorSettings)
         signals = Signals.of(case)
         try:
+            if model is None and table.model == "steptest":
+                raise InputError("model: step tests need a plant: build it with Process.control_system")
             if model is None and table.model:
                 model = LinearModel.load(case.folder / table.model)
             return cls(controllers, table, signals, model)

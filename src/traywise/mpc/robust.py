@@ -56,7 +56,7 @@ class RobustPlanner(Planner):
         )
 
     def plan(self, now: Situation, goals: Goals, predictors: Sequence[Predictor], last: np.ndarray) -> Plan:
-        # The models disagree on where the outputs end at the inputs' targets, so only the zones are asked for.
+        # The models disagree on where the outputs end at the inputs' targets, so only zones are asked for.
         if goals.steady:
             low, high = now.demands.steady_zone
             zone = [np.minimum(low, goals.ends[1]), np.maximum(high, goals.ends[0])]

@@ -113,7 +113,7 @@ class ControllerSettings(Table):
     @model_validator(mode="before")
     @classmethod
     def _robust_default(cls, data: Any) -> Any:
-        """A target layer is a second loop through the nominal model, which the robust proof does not cover."""
+        """A target layer is a second loop through the nominal model, which the proof does not cover."""
         if isinstance(data, dict) and data.get("type") == "ihmpc-robust":
             return {"target_layer": {"type": "none"}, **data}
         return data

@@ -111,7 +111,11 @@ def tune(
     early = np.take_along_axis(envelope, soon[None], axis=0)[0]
     effect = output_weights @ early**2
     effect[effect == 0] = effect[effect > 0].min()
-    move_weights = weights(settings.move_weights, model.inputs, scaling.input, _MOVE * response**2 * effect)
+    suppression = _MOVE * response**2 * effect
+    if settings.type == "dmc":
+        # DMC cannot foresee its move limits, so an error of one scale may ask for half of a largest move.
+        suppression = np.maximum(suppression, 4 * output_weights.max() / scaling.max_move**2)
+    move_weights = weights(settings.move_weights, model.inputs, scaling.input, suppression)
 
     input_share = _INPUT_INFINITE if settings.type.startswith("ihmpc") else _INPUT_FINITE
     input_weights = input_share * move_weights / response**2

@@ -42,6 +42,7 @@ class Scaling:
             sizes = (limits[name]["max"] - limits[name]["min"], 20 * limits[name]["max_move"], self.source[j])
             self.source[j] = next(size for size in sizes if 0 < size < math.inf)
         self.input, self.input_origin = (a[: len(model.inputs)] for a in (self.source, self.source_origin))
+        self.max_move = np.array([limits[name]["max_move"] for name in model.inputs]) / self.input
         self.log = np.isin(model.outputs, model.log_outputs)
         self._any_log = bool(self.log.any())
         self.output_origin = self._transformed(np.array([point[name] for name in model.outputs]))
