@@ -1,8 +1,9 @@
 """What every table of a case file shares: unknown keys are refused, and errors name the key."""
 
 import types
-from collections.abc import Iterator
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from collections.abc import Hashable, Iterator
+from functools import cache
+from typing import Annotated, Any, TypeVar, Union, cast, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, TypeAdapter, ValidationError, WithJsonSchema
 
@@ -76,10 +77,15 @@ def _names_a_type(step: int | str) -> bool:
     return isinstance(step, str) and ("[" in step or step in ("float", "int", "str", "bool"))
 
 
+@cache
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation)
+
+
 def parse(annotation: type[T] | Any, data: object, source: str, key: str = "") -> T:
     """Validate ``data``, the content of ``key`` in the file ``source``, or raise an InputError."""
     try:
-        result: T = TypeAdapter(annotation).validate_python(data)
+        result: T = _adapter(cast(Hashable, annotation)).validate_python(data)
     except ValidationError as failure:
         problems: dict[str, str] = {}
         # A misspelt key is also a missing one: report the misspelling first.

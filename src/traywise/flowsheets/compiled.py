@@ -1,6 +1,9 @@
 """A flowsheet's equations, compiled, and kept in memory and on disk. Loading them needs no Pyomo."""
 
+import gc
 from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,6 +36,25 @@ class Compiled:
         return cls(**content | {"system": System.unpacked(content["system"])})
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Building makes many objects that all stay alive: looking for garbage would take a third of the time."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
+def add_hessians(network: Network, model: Compiled, system: System) -> None:
+    """Make the second derivatives of ``system``, a part of ``model``, and keep them on disk with it."""
+    missing = [block.pattern for block in system.blocks if "hessian" not in vars(block.pattern)]
+    if [pattern.hessian for pattern in missing]:
+        cache.store(network.structure, model.packed())
+
+
 def compiled(network: Network) -> Compiled:
     """Return the network's compiled model, building it only for a structure not seen before."""
     key = network.structure
@@ -42,7 +64,8 @@ def compiled(network: Network) -> Compiled:
         else:
             from traywise.flowsheets.build import compile_network
 
-            _recent[key] = compile_network(network)
+            with _collector_paused():
+                _recent[key] = compile_network(network)
             cache.store(key, _recent[key].packed())
         if len(_recent) > _KEPT:
             _recent.popitem(last=False)

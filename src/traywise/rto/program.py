@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from traywise.flowsheets.compiled import add_hessians
 from traywise.flowsheets.model import Model
 from traywise.flowsheets.problem import Problem
 from traywise.flowsheets.quantity import Quantity
@@ -27,6 +28,7 @@ class ElasticProgram:
         watched: Sequence[Quantity],
         solver: str,
     ) -> None:
+        add_hessians(model.network, model.compiled, model.steady_system)
         self.problem = problem = Problem(model, z, held, [*limited, *watched])
         self._limited = problem.columns(limited)
         extra = problem.system.size + np.arange(3 * len(limited))

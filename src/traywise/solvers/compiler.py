@@ -63,5 +63,5 @@ def _block(tape: Tape, columns: list[list[int]], constants: list[list[float]]) -
     blanks = iter(data.nonzeros() and casadi.vertsplit(data))
     filled = [next(blanks) if varies else float(c) for varies, c in zip(varying, table[0], strict=True)]
     results = tape.play(casadi.vertsplit(symbols) if tape.variables else [], filled)
-    pattern = Pattern.of(symbols, data, results)
+    pattern = Pattern.of(symbols, data, results, repeated=len(columns) >= 25)
     return Block(pattern, np.array(columns, dtype=np.intp).reshape(len(columns), -1), table[:, varying])

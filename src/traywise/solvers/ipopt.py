@@ -6,7 +6,6 @@ from typing import Any
 
 import casadi
 import numpy as np
-from scipy import sparse
 
 from traywise.base.errors import InputError
 from traywise.solvers.equations import Assembly
@@ -170,10 +169,10 @@ def _matrix(parts: list[casadi.MX], assembly: Assembly, left: casadi.MX, right: 
     if not len(assembly.rows):
         return casadi.MX(*assembly.shape)
     entries = casadi.vertcat(*parts)
-    shape = (len(assembly.rows), entries.numel())
-    sums = sparse.csc_matrix((np.ones(len(assembly.kept)), (assembly.slots, assembly.kept)), shape)
+    starts = np.searchsorted(assembly.kept, np.arange(entries.numel() + 1))
+    sums = casadi.Sparsity(len(assembly.rows), entries.numel(), starts.tolist(), assembly.slots.tolist())
     columns = np.repeat(np.arange(assembly.shape[1]), np.diff(assembly.starts))
-    values = casadi.mtimes(casadi.DM(sums), entries) * _pick(left, assembly.rows) * _pick(right, columns)
+    values = casadi.mtimes(casadi.DM.ones(sums), entries) * _pick(left, assembly.rows) * _pick(right, columns)
     return casadi.MX(
         casadi.Sparsity(*assembly.shape, assembly.starts.tolist(), assembly.rows.tolist()), values
     )

@@ -10,21 +10,27 @@ import numpy as np
 
 
 class Pattern:
-    """Residuals as a function of a few variables and constants, with their sparse derivatives."""
+    """Residuals as a function of a few variables and constants, with their sparse derivatives.
 
-    def __init__(self, function: casadi.Function) -> None:
-        self.function = function
+    It pays to search the derivatives for common terms only if the pattern is ``repeated`` often.
+    """
+
+    def __init__(self, function: casadi.Function, repeated: bool = False) -> None:
+        self.function, self.repeated = function, repeated
         self.size = function.numel_out(0)
 
     @classmethod
-    def of(cls, variables: casadi.SX, constants: casadi.SX, results: Sequence[Any]) -> "Pattern":
+    def of(
+        cls, variables: casadi.SX, constants: casadi.SX, results: Sequence[Any], repeated: bool = False
+    ) -> "Pattern":
         stacked = casadi.densify(casadi.SX(casadi.vertcat(*results)))
-        return cls(casadi.Function("residual", [variables, constants], [stacked], {"cse": True}))
+        return cls(casadi.Function("residual", [variables, constants], [stacked], {"cse": True}), repeated)
 
-    @staticmethod
-    def _entries(name: str, inputs: list[Any], matrix: Any) -> tuple[casadi.Function, np.ndarray, np.ndarray]:
+    def _entries(
+        self, name: str, inputs: list[Any], matrix: Any
+    ) -> tuple[casadi.Function, np.ndarray, np.ndarray]:
         rows, columns = matrix.sparsity().get_triplet()
-        function = casadi.Function(name, inputs, [matrix.nz[:]], {"cse": True})
+        function = casadi.Function(name, inputs, [matrix.nz[:]], {"cse": self.repeated})
         return function, np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
 
     @cached_property
@@ -39,6 +45,19 @@ class Pattern:
         inputs, weights = self.function.sx_in(), casadi.SX.sym("w", self.size)
         matrix, _ = casadi.hessian(casadi.dot(weights, self.function(*inputs)), inputs[0])
         return self._entries("hessian", [*inputs, weights], casadi.triu(matrix))
+
+    def packed(self) -> dict[str, Any]:
+        """Return the pattern, its Jacobian, and its Hessian if that is made, as text and arrays."""
+        made = {"jacobian": self.jacobian} | ({"hessian": self.hessian} if "hessian" in vars(self) else {})
+        derivatives = {name: [function.serialize(), *places] for name, (function, *places) in made.items()}
+        return {"function": self.function.serialize(), "repeated": self.repeated, "derivatives": derivatives}
+
+    @classmethod
+    def unpacked(cls, content: dict[str, Any]) -> "Pattern":
+        pattern = cls(casadi.Function.deserialize(content["function"]), content["repeated"])
+        for name, (text, *places) in content["derivatives"].items():
+            setattr(pattern, name, (casadi.Function.deserialize(text), *places))
+        return pattern
 
 
 @dataclass(frozen=True)
@@ -99,27 +118,15 @@ class System:
         self.rows = sum(block.rows for block in self.blocks)
 
     def packed(self) -> dict[str, Any]:
-        """Return the system, with its first derivatives, as text, numbers and arrays."""
-        blocks = [
-            [
-                b.pattern.function.serialize(),
-                b.pattern.jacobian[0].serialize(),
-                *b.pattern.jacobian[1:],
-                b.columns,
-                b.constants,
-            ]
-            for b in self.blocks
-        ]
-        return {"blocks": blocks, "size": self.size}
+        """Return the system as text, numbers and arrays."""
+        return {
+            "blocks": [[b.pattern.packed(), b.columns, b.constants] for b in self.blocks],
+            "size": self.size,
+        }
 
     @classmethod
     def unpacked(cls, content: dict[str, Any]) -> "System":
-        blocks = []
-        for residual, jacobian, entry_rows, entry_columns, columns, constants in content["blocks"]:
-            pattern = Pattern(casadi.Function.deserialize(residual))
-            pattern.jacobian = casadi.Function.deserialize(jacobian), entry_rows, entry_columns
-            blocks.append(Block(pattern, columns, constants))
-        return cls(blocks, content["size"])
+        return cls([Block(Pattern.unpacked(p), *arrays) for p, *arrays in content["blocks"]], content["size"])
 
     @cached_property
     def _residual(self) -> _Evaluator:
