@@ -10,6 +10,12 @@ from traywise.cli.common import CaseArgument, JsonOption, failure_as_json, print
 
 def fit(
     case: CaseArgument,
+    data: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Fit to the steady windows of this history.")
+    ] = None,
+    points: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Fit to this table, one point a row.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the calibrated case here.")] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -17,7 +23,7 @@ def fit(
     from traywise.rto import online
 
     with failure_as_json(case, as_json):
-        result = online.fit(case)
+        result = online.fit(case, data, points=points)
         if out:
             result.write(out)
     for warning in result.warnings:

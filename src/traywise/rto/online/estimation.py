@@ -32,6 +32,10 @@ class Point:
     observations: Sequence[Observation]
     watched: Sequence[Quantity] = ()
 
+    @property
+    def quantities(self) -> list[Quantity]:
+        return [*(observation.quantity for observation in self.observations), *self.watched]
+
     def misfits(self, state: SteadyState) -> np.ndarray:
         """Return a row (residual, its derivative by the quantity) for each observation."""
         return np.array([o.misfit(float(o.quantity(state.vector))) for o in self.observations]).reshape(-1, 2)
@@ -51,7 +55,7 @@ class Estimate:
 
     @cached_property
     def priors(self) -> list[int]:
-        return [j for j, parameter in enumerate(self.parameters) if np.isfinite(parameter.prior_sd)]
+        return [j for j, unknown in enumerate(self.unknowns) if np.isfinite(unknown.prior_sd)]
 
     def columns(self, k: int) -> np.ndarray:
         """Return where the unknowns of point ``k`` stand among all."""
@@ -77,10 +81,7 @@ class Estimate:
     @cached_property
     def tangents(self) -> list[Tangent]:
         return [
-            self.surface.tangent(
-                p.state, [*self.parameters, *p.unknowns], [*(o.quantity for o in p.observations), *p.watched]
-            )
-            for p in self.points
+            self.surface.tangent(p.state, [*self.parameters, *p.unknowns], p.quantities) for p in self.points
         ]
 
     @cached_property
@@ -91,7 +92,7 @@ class Estimate:
                 matrix[row, self.columns(k)] = slope * tangent.gradients[observation.quantity.path]
                 row += 1
         for i, j in enumerate(self.priors):
-            matrix[row + i, j] = 1 / self.parameters[j].prior_sd
+            matrix[row + i, j] = 1 / self.unknowns[j].prior_sd
         return matrix
 
     @cached_property
@@ -112,7 +113,7 @@ class Estimate:
         bounds = np.array([(unknown.lower, unknown.upper) for unknown in self.unknowns]).reshape(-1, 2)
         return (bounds.T - self.position) / self.scales
 
-    def step(self, radius: float) -> tuple[np.ndarray, float]:
+    def step(self, radius: float, guarded: bool = False) -> tuple[np.ndarray, float]:
         """Return the best step within ``radius`` scales of here, and the fall in cost that it promises."""
         count, (below, above) = len(self.unknowns), self.room()
         matrix = np.vstack([self.jacobian * self.scales, _DAMPING * np.eye(count)])
@@ -121,6 +122,8 @@ class Estimate:
             matrix, np.r_[-self.residuals, np.zeros(count)], bounds, method="bvls", max_iter=500
         )
         step = np.clip(step.x, *bounds) * self.scales
+        if guarded:
+            step *= min(tangent.reach(step[self.columns(k)]) for k, tangent in enumerate(self.tangents))
         return step, self.cost - float(np.square(self.residuals + self.jacobian @ step).sum())
 
     def moved(self, step: np.ndarray) -> "Estimate":
@@ -131,6 +134,14 @@ class Estimate:
             pins = [(o.quantity, weight) for o, weight in zip(point.observations, weights, strict=True)]
             points.append(replace(point, state=tangent.moved(step[self.columns(k)], free, pins)))
         return replace(self, points=points)
+
+
+class NotConvergedError(SolveError):
+    """The steps stopped short of a minimum, at ``estimate``."""
+
+    def __init__(self, message: str, estimate: Estimate) -> None:
+        super().__init__(message)
+        self.estimate = estimate
 
 
 def _within_bounds(start: Estimate) -> Estimate:
@@ -145,7 +156,7 @@ def _within_bounds(start: Estimate) -> Estimate:
     return replace(start, points=points)
 
 
-def minimise(start: Estimate, tolerance: float = 1e-3) -> Estimate:
+def minimise(start: Estimate, tolerance: float) -> Estimate:
     """Return the estimate whose cost cannot fall by more than ``tolerance``, or raise a SolveError."""
     if not start.unknowns:
         return start
@@ -155,7 +166,7 @@ def minimise(start: Estimate, tolerance: float = 1e-3) -> Estimate:
     for _ in range(_ITERATIONS):
         if here.step(1.0)[1] < tolerance * (1 + 0.01 * here.cost):
             return here
-        step, promised = here.step(radius)
+        step, promised = here.step(radius, guarded=True)
         length = float(np.abs(step / here.scales).max())
         try:
             there = here.moved(step)
@@ -173,4 +184,4 @@ def minimise(start: Estimate, tolerance: float = 1e-3) -> Estimate:
     # A kink, or curvature that Gauss-Newton steps do not see, can keep a small promise from being met.
     if here.step(0.01)[1] < 0.01 * (1 + here.cost):
         return here
-    raise SolveError(f"the estimation did not converge: {reason}")
+    raise NotConvergedError(f"the estimation did not converge: {reason}", here)

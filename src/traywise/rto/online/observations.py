@@ -17,15 +17,21 @@ def is_purity(quantity: Quantity) -> bool:
     return quantity.limits == FRACTION and quantity.denominator is not None and not quantity.quick
 
 
+def plain_path(quantity: Quantity) -> str:
+    """Return a quantity's path without its basis."""
+    return quantity.path.replace(".mass_", ".").replace(".volume_", ".")
+
+
 @dataclass(frozen=True)
 class Observation:
-    """``value`` and ``sd`` are in SI."""
+    """All in SI. ``scatter`` is that part of ``sd`` which the next reading would not share."""
 
     name: str
     quantity: Quantity
     unit: units.Unit
     value: float
     sd: float
+    scatter: float = 0.0
 
     def misfit(self, predicted: float) -> tuple[float, float]:
         """Return the model's excess over the value in standard deviations, and its derivative.

@@ -17,6 +17,7 @@ from traywise.base.storage import read_text
 from traywise.flowsheets import SteadyState
 from traywise.flowsheets.model import Model
 from traywise.flowsheets.quantity import Hold, Quantity
+from traywise.rto.online.observations import plain_path
 from traywise.rto.online.unknowns import Unknown
 
 Keys = tuple[str | int, ...]
@@ -58,7 +59,7 @@ def _written(value: float, unit: units.Unit) -> str | float:
 def _places(model: Model, old: Hold, quantity: Quantity, value: float) -> Iterator[tuple[Keys, Any]]:
     """Yield where a value might belong: wherever the old one stands, in its unit's table, or in [specs]."""
     document, usual = model.case.document, model.paths.find(quantity.path)[1]
-    owner, _, word = re.sub(r"\.(mass|volume)_", ".", quantity.path).rpartition(".")
+    owner, _, word = plain_path(quantity).rpartition(".")
     plant = {key: document[key] for key in ("specs", "columns", "units", "feeds") if key in document}
     entries = sorted(_entries(plant), key=lambda entry: owner not in ".".join(map(str, entry[0])))
     for keys, entry in entries:

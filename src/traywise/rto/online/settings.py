@@ -33,7 +33,7 @@ class MeterTable(Uncertainty):
     steady: bool = True
     """Whether a cycle waits for this tag to be steady."""
     tolerance: float | None = Field(default=None, gt=0)
-    """How far it may move within the window and still be steady. By default, twice its uncertainty."""
+    """How far it may move within the window and still be steady. By default, its uncertainty."""
     max_age: Minutes = Field(default=0.0, ge=0)
     """For a laboratory result: how old the last one may be, where the window holds none."""
     noise: Fraction = Field(default=0.0, ge=0, lt=1)
@@ -83,7 +83,7 @@ class RtoTable(Table):
     max_step: dict[str, float] = {}
     """The furthest that a target may lie from an input's present value. By default, 20 % of its range."""
     back_off_sd: float = Field(default=2.0, ge=0)
-    """A limit that no sound meter watches is backed off by this many standard deviations of its estimate."""
+    """Limits are backed off by this many standard deviations, where that is more than their back_off."""
     min_gain: float = Field(default=0.0, ge=0)
     """The hourly gain below which the plant is not worth moving."""
 
@@ -118,6 +118,8 @@ class CalibrationTable(Table):
 
     parameters: dict[str, ParameterTable] = Field(default={}, max_length=100)
     """By default, those of [rto]."""
+    varying: dict[str, ParameterTable] = Field(default={}, max_length=100)
+    """Parameters that each point has for itself, such as its feed's composition. They are not written."""
     prices: list[str] = []
     """The products, feeds or utilities whose prices are fitted to the points' profits."""
     points: list[PointTable] = Field(default=[], max_length=200)

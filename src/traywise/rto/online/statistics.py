@@ -14,16 +14,13 @@ _ALONE = 1e-4
 
 
 def critical_score(significance: float, tests: int) -> float:
-    """Return the score that any of so many sound readings passes with that probability (Šidák, 1967)."""
+    """Return the score that one of so many sound readings passes by that chance (Šidák)."""
     return float(-ndtri((1 - (1 - significance) ** (1 / max(tests, 1))) / 2))
 
 
 @dataclass(frozen=True)
 class Precision:
-    """The linearised problem at its solution. Residuals and the Jacobian's rows are in standard deviations.
-
-    See Narasimhan and Jordache (2000), chapters 3, 7 and 8.
-    """
+    """The linearised problem at its solution. Residuals and the Jacobian's rows are in standard deviations."""
 
     residuals: np.ndarray
     _scales: np.ndarray

@@ -13,6 +13,9 @@ from traywise.flowsheets.quantity import Held, Hold, Quantity
 from traywise.rto.online.observations import is_purity
 from traywise.rto.online.unknowns import Unknown
 
+#: The most that one step may change a mole fraction.
+_SHIFT = 0.3
+
 
 @dataclass(frozen=True)
 class Tangent:
@@ -29,6 +32,11 @@ class Tangent:
 
     def value(self, quantity: Quantity) -> float:
         return float(quantity(self.state.vector))
+
+    def reach(self, step: np.ndarray) -> float:
+        """Return the share of a step over which the tangent is a fair guess at the composition profiles."""
+        fractions = self.state.flowsheet.model.compiled.kinds == "fraction"
+        return _SHIFT / max(float(np.abs(self.variables[fractions] @ step).max()), _SHIFT)
 
     def _predicted(self, quantity: Quantity, step: np.ndarray) -> float:
         value, change = self.value(quantity), float(self.gradients[quantity.path] @ step)

@@ -10,7 +10,7 @@ from traywise.base.errors import InputError, suggest
 from traywise.flowsheets import SteadyState
 from traywise.flowsheets.network import naming
 from traywise.flowsheets.quantity import Held, Quantity
-from traywise.rto.online.observations import difference, find_value
+from traywise.rto.online.observations import difference, find_value, plain_path
 from traywise.rto.online.settings import ParameterTable
 
 
@@ -100,13 +100,15 @@ def _parameter(state: SteadyState, name: str, table: ParameterTable) -> Unknown:
 
 def _same_kind(state: SteadyState, name: str, held: Quantity) -> bool:
     """Whether the case writes the quantity itself, on any basis, and not another that shares its slot."""
-    plain = held.path.replace(".mass_", ".").replace(".volume_", ".")
-    return state.flowsheet.model.find(name)[0].path in (plain, held.path)
+    return state.flowsheet.model.find(name)[0].path in (plain_path(held), held.path)
 
 
-def read_parameters(state: SteadyState, tables: Mapping[str, ParameterTable], key: str) -> list[Unknown]:
-    """Return the parameters of a case's section ``key``. ``state`` is the case's own."""
-    parameters, taken = [], {}
+def read_parameters(
+    state: SteadyState, tables: Mapping[str, ParameterTable], key: str, others: Iterable[Unknown] = ()
+) -> list[Unknown]:
+    """Return the parameters of a case's section ``key``, none of which may be among the ``others``."""
+    parameters = []
+    taken = {quantity.slot: other.name for other in others for quantity in other.quantities}
     for name, table in tables.items():
         with naming(state.flowsheet.case, f"{key}.{name}"):
             parameters.append(_parameter(state, name, table))
@@ -127,3 +129,14 @@ def operating_unknowns(
     found = [state.held[slot].quantity for slot in slots if slot is not None and slot not in taken]
     paths = state.flowsheet.model.paths
     return [Unknown(q.path, (q,), paths.find(q.path)[1], _scale(state, q), *q.limits) for q in found]
+
+
+def as_operated(state: SteadyState) -> SteadyState:
+    """Return the same state, held as the plant is run and on its signals' own bases.
+
+    A mass flow must stay as it is while a composition is being estimated.
+    """
+    sheet = state.flowsheet
+    state, signals = sheet.operating(state), sheet.model.signals
+    sources = {name: state.value(name) for name in (*signals.inputs, *signals.disturbances)}
+    return replace(state, held=sheet.model.changed(state.held, sources))
