@@ -54,8 +54,8 @@ class Instruments:
         draws = self._random.standard_normal(len(self._outputs)).tolist()
         for (name, output), draw in zip(self._outputs.items(), draws, strict=True):
             readings[name] = self._result(name, output, time, truth[name], draw)
-        for name, bias in self.bias.items():
-            readings[name] += bias
+        for name in self.bias.keys() & readings.keys():
+            readings[name] += self.bias[name]
         for name, value in readings.items():
             fault = self.faults.get(name)
             if fault is None or name not in self._shown:

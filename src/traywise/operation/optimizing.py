@@ -46,6 +46,20 @@ class Advice:
     """The optimiser's own result, for reports."""
 
 
+def changed_limits(signals: Signals, given: Mapping[str, tuple[float, float]]) -> dict[str, dict[str, float]]:
+    """Keep the sides that differ from the case's, so that those of [economics] stay in force."""
+    limits = {}
+    for name, (low, high) in given.items():
+        signal = signals.all[name]
+        own = (
+            -math.inf if signal.min is None else signal.min,
+            math.inf if signal.max is None else signal.max,
+        )
+        sides = zip(("min", "max"), (low, high), own, strict=True)
+        limits[name] = {side: new for side, new, old in sides if new != old or low == high}
+    return limits
+
+
 class Optimizer(Protocol):
     """Any source of targets: the model's optimum, or a whole cycle on measurements."""
 

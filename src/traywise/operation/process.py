@@ -8,16 +8,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from traywise.base.case import Case, load_case
 from traywise.base.errors import InputError, suggest
 from traywise.base.plant import Plant
-from traywise.base.signals import Signals
+from traywise.base.signals import Signal, Signals
 from traywise.linear import LinearModel
+from traywise.linear.exchange import read_model
 from traywise.linear.transfer import PlantTable
 from traywise.mpc import Controller, ControllerSettings
 from traywise.operation.linear_plant import LinearPlant
+from traywise.operation.models import faded, response_time
 from traywise.operation.optimizing import Optimizer, RtoLayer
 from traywise.operation.settings import NO_MPC, ControlSettings, RtoTiming, Structure
 from traywise.operation.system import ControlSystem
@@ -25,22 +25,6 @@ from traywise.operation.system import ControlSystem
 CaseLike = Case | Path | str | Mapping[str, Any]
 PROFIT = "profit_per_h"
 _ROUND_MINUTES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 60.0)
-
-
-def response_time(model: LinearModel) -> float:
-    """Return the time after a step by which nine in ten channels are within 5 % of their asymptotes."""
-    dead = max((float(block.delays.max()) for block in model.blocks), default=0.0)
-    horizon = max(2 * dead, 1.0, *(getattr(block, "duration", 0.0) for block in model.blocks))
-    while True:
-        sampled = model.discretize(horizon / 100)
-        later = np.arange(101)[:, None, None] - sampled.head
-        left = np.abs(sampled.step_response(100) - sampled.level - later * sampled.slope)
-        unsettled = left > 0.05 * left.max(axis=0) + 1e-12 * np.abs(sampled.level)
-        counts = (101 - unsettled[::-1].argmax(axis=0))[unsettled.any(axis=0)]
-        needed = float(np.quantile(counts, 0.9)) if counts.size else 100.0
-        if needed <= 100 or horizon > 1e5:
-            return needed * horizon / 100
-        horizon *= 3
 
 
 class Process:
@@ -51,6 +35,8 @@ class Process:
         self.signals = Signals.of(case)
         self.settings: ControlSettings = case.section("control", ControlSettings)
         self._models: dict[str, LinearModel] = {}
+        #: Signals that a structure has left out of the case, and that are still trended.
+        self._left_out: dict[str, Signal] = {}
 
     @staticmethod
     def of(case: CaseLike) -> "Process":
@@ -95,6 +81,10 @@ class Process:
         """Return the RTO, if the case has one."""
         return None
 
+    def cycle_layer(self, executor: Executor | None) -> RtoLayer:
+        """Return the RTO that works from the plant's measurements."""
+        raise self.case.error("scenarios.rto", "the RTO cycle needs a rigorous plant")
+
     def model_at(self, changes: Mapping[str, Any]) -> LinearModel:
         """Return the linear model at another operating point."""
         raise InputError("a linear plant has one model everywhere: give gain_uncertainty instead")
@@ -103,7 +93,9 @@ class Process:
         raise self.case.error("control.model", "a linear plant has no optimum at which to linearise")
 
     def _tested_model(self) -> LinearModel:
-        raise InputError("step tests are not available")
+        from traywise.operation.step_testing import steptest
+
+        return steptest(self).model
 
     def model(self, source: str | PlantTable | None = None) -> LinearModel:
         """Return the controllers' model: that of [control], unless ``source`` names another."""
@@ -117,10 +109,12 @@ class Process:
                 model = self.exact_model
             elif source == "optimum":
                 model = self._model_at_optimum()
+            elif source == "local":
+                raise self.case.error("control.model", 'with "local", no one model covers the whole plant')
             elif source == "steptest":
                 model = self._tested_model()
             else:
-                model = LinearModel.load(self.case.folder / source)
+                model = read_model(self.case.folder / source)
             self._models[key] = self.checked(model)
         return self._models[key]
 
@@ -190,17 +184,54 @@ class Process:
             table = document.get(section) if key else document
             if not isinstance(table, dict) or table.pop(key or section, None) is None:
                 raise self.case.error(f"control.structures.{name}.without", f"the case has no '{entry}'")
-        return Process.of(Case(document, self.case.source, self.case.folder).merged(structure.overrides))
+        variant = Process.of(Case(document, self.case.source, self.case.folder).merged(structure.overrides))
+        variant._left_out = {
+            n: signal for n, signal in self.signals.all.items() if n not in variant.signals.all
+        }
+        return variant
+
+    def faded(self, model: LinearModel) -> LinearModel:
+        """Return a model as the controllers get it, after control.fade_time."""
+        try:
+            return faded(model, self.settings.fade_time) if self.settings.fade_time else model
+        except InputError as error:
+            raise self.case.error("control.fade_time", str(error)) from None
 
     def _controller(self, name: str, model: LinearModel) -> Controller:
+        model = self.faded(model)
         if name not in self._tuning:
             return Controller(model, self.sample_time, signals=self.signals)
         try:
             points = self.settings.operating_points if self._tuning[name].type == "ihmpc-robust" else []
-            others = [self.model_at(changes) for changes in points]
+            others = [self.faded(self.model_at(changes)) for changes in points]
         except InputError as error:
             raise self.case.error("control.operating_points", str(error)) from None
         return Controller.from_case(self.case, name, model, self.sample_time, other_models=others)
+
+    def local_model(self, name: str) -> LinearModel:
+        """Return the model of the units that one controller acts on, cut off from the rest."""
+        raise self.case.error("control.model", '"local" needs a rigorous plant')
+
+    def _controllers(self, structure: Structure, model: LinearModel | None) -> dict[str, Controller]:
+        if model is None and (structure.model or self.settings.model) == "local":
+            return {name: self._controller(name, self.local_model(name)) for name in structure.controllers}
+        return {
+            name: self._controller(name, self.checked(model) if model else self.model(structure.model))
+            for name in structure.controllers
+        }
+
+    def network_model(self, name: str, model: LinearModel | None = None) -> LinearModel | None:
+        """Return the model that step tests give the coordinator of a structure, if it asks for one."""
+        from traywise.mpc.coordinator import CoordinatorSettings
+        from traywise.operation.coordination import tested_network
+
+        if self.case.section("coordinator", CoordinatorSettings).model != "steptest":
+            return None
+        if (key := f"coordinator of {name}") not in self._models:
+            controllers = self._controllers(self.structure(name), model)
+            system = ControlSystem(self.signals, self.sample_time, controllers)
+            self._models[key] = tested_network(self, system)
+        return self._models[key]
 
     def control_system(
         self,
@@ -214,15 +245,12 @@ class Process:
         """Build the controller or structure ``name`` (by default the first), with the RTO above it."""
         name = name or self.compared[0]
         structure = self.structure(name)
-        controllers = {
-            member: self._controller(member, self.checked(model) if model else self.model(structure.model))
-            for member in structure.controllers
-        }
+        controllers = self._controllers(structure, model)
         coordinator = None
         if structure.coordinator:
             from traywise.mpc import Coordinator
 
-            coordinator = Coordinator.from_case(self.case, controllers)
+            coordinator = Coordinator.from_case(self.case, controllers, self.network_model(name, model))
         moved = [u for layer in (*controllers.values(), coordinator) if layer for u in layer.inputs]
         if twice := [u for u in moved if moved.count(u) > 1]:
             raise self.case.error(f"control.structures.{name}", f"two of its controllers move '{twice[0]}'")
@@ -231,8 +259,10 @@ class Process:
                 raise self.case.error(
                     "control.targets", f"no signal '{target}'. {suggest(target, self.signals.all)}"
                 )
-        layer = None
-        if rto != "off" and (optimizer := optimizer or self.optimizer()):
+        layer, rto = None, rto if structure.rto else "off"
+        if rto == "cycle":
+            layer = self.cycle_layer(executor)
+        elif rto != "off" and (optimizer := optimizer or self.optimizer()):
             layer = RtoLayer(optimizer, self.signals, self.settings, rto or "events", executor)
         elif rto not in (None, "off"):
             raise self.case.error("scenarios.rto", "an RTO needs a rigorous plant and [economics]")

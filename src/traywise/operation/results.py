@@ -52,6 +52,8 @@ class Run:
     """Each answer of the RTO, by time."""
     log: list[tuple[float, str]]
     """What the RTO and the controllers had to say, by time."""
+    tuning: dict[str, dict[str, Any]]
+    """Each controller's type, horizons and weights."""
     score: Score
     error: str | None = None
     """Why the run stopped early, if it did."""
@@ -75,6 +77,11 @@ class Run:
             "mean": self.trend.mean().to_dict(),
             "targets": self.targets.iloc[-1].dropna().to_dict(),
         }
+        if not self.capacities.empty:
+            content["capacities"] = self.capacities.iloc[-1].to_dict()
+            content["bottlenecks"] = [
+                {TIME: t, "units": list(units)} for t, units in self.bottlenecks.items()
+            ]
         return dict(_finite(content | ({"error": self.error} if self.error else {})))
 
 
@@ -87,6 +94,7 @@ class Recorder:
     _rows: dict[str, dict[float, Any]] = field(default_factory=dict)
     _log: list[tuple[float, str]] = field(default_factory=list)
     _said: dict[str, str] = field(default_factory=dict)
+    _tuning: dict[str, dict[str, Any]] = field(default_factory=dict)
     _failed: int = 0
 
     def _note(self, time: float, topic: str, text: str) -> None:
@@ -97,6 +105,8 @@ class Recorder:
 
     def add(self, sample: Sample) -> None:
         system, decision, time = sample.system, sample.decision, sample.time
+        if not self._rows:
+            self._tuning = {n: {"type": c.settings.type, **c.tuning} for n, c in system.controllers.items()}
         row: dict[str, Any] = {
             "trend": sample.truth | self.process.extras(sample.plant),
             "measured": sample.readings,
@@ -131,7 +141,8 @@ class Recorder:
         except SolveError as failure:
             if not self._rows:
                 raise
-            error = f"the plant could not be solved after {max(self._rows['trend']):g} min: {failure}"
+            reason = re.sub(r"^after \S+ min: ", "", str(failure))  # by the plant's clock, not the scenario's
+            error = f"the plant could not be solved after {max(self._rows['trend']):g} min: {reason}"
         index = pd.Index(list(self._rows["trend"]), name=TIME, dtype=float)
         tables = {
             key: pd.DataFrame(
@@ -151,6 +162,7 @@ class Recorder:
             bottlenecks=self._rows.get("bottlenecks", {}),
             advice=self._rows.get("advice", {}),
             log=self._log,
+            tuning=self._tuning,
             score=replace(scores, settling_time_min=None) if error else scores,
             error=error,
         )

@@ -1,7 +1,7 @@
 """The rigorous model in its three roles. Only this module of the package needs Pyomo."""
 
-import math
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from traywise.base.errors import InputError
+from traywise.base.signals import Signals
 from traywise.flowsheets import Flowsheet, SteadyState, VirtualPlant, linearize
 from traywise.linear import LinearModel
-from traywise.operation.optimizing import Advice, Situation
+from traywise.mpc import ControllerSettings
+from traywise.operation.coordination import local_signals
+from traywise.operation.optimizing import Advice, RtoLayer, Situation, changed_limits
 from traywise.operation.process import PROFIT, Process
 from traywise.operation.scoring import span
 from traywise.rto import Economics, optimize
@@ -28,32 +31,21 @@ class ModelOptimizer:
         self._process = process
         self._answers: dict[str, Advice] = {}
 
-    def _limits(self, given: Mapping[str, tuple[float, float]]) -> dict[str, dict[str, float]]:
-        """Keep the sides that differ from the case's, so that those of [economics] stay in force."""
-        limits = {}
-        for name, (low, high) in given.items():
-            signal = self._process.signals.all[name]
-            own = (
-                -math.inf if signal.min is None else signal.min,
-                math.inf if signal.max is None else signal.max,
-            )
-            sides = zip(("min", "max"), (low, high), own, strict=True)
-            limits[name] = {side: new for side, new, old in sides if new != old or low == high}
-        return limits
-
     def advise(self, situation: Situation) -> Advice:
         process = self._process
         # Where the inputs happen to be is no part of the question: they are what is sought.
         inputs = {key for name, signal in process.signals.inputs.items() for key in (name, signal.path)}
         changes = {path: value for path, value in situation.changes.items() if path not in inputs}
-        limits = self._limits(situation.limits)
+        limits = changed_limits(process.signals, situation.limits)
         if (question := repr((changes, limits))) not in self._answers:
             best = optimize(process.state, changes, limits=limits)
             note = f"new targets, worth {best.profit_per_h:,.0f} {process.profit_unit}"
             self._answers[question] = Advice(best.inputs | best.outputs, best.profit_per_h, note, detail=best)
         advice = self._answers[question]
         if situation.wants_model and advice.model is None:
-            advice = self._answers[question] = replace(advice, model=process.linearized(advice.detail.state))
+            advice = self._answers[question] = replace(
+                advice, model=process.faded(process.linearized(advice.detail.state))
+            )
         return advice
 
 
@@ -71,8 +63,8 @@ class RigorousProcess(Process):
         sheet = self.state.flowsheet
         return sheet.solve(changes, start=sheet.operating(self.state))
 
-    def linearized(self, state: SteadyState) -> LinearModel:
-        return linearize(state, fastest=(self.settings.sample_time or 2.0) / 2)
+    def linearized(self, state: SteadyState, signals: Signals | None = None) -> LinearModel:
+        return linearize(state, fastest=(self.settings.sample_time or 2.0) / 2, signals=signals)
 
     @cached_property
     def exact_model(self) -> LinearModel:
@@ -81,6 +73,17 @@ class RigorousProcess(Process):
     def model_at(self, changes: Mapping[str, Any]) -> LinearModel:
         if (key := repr(changes)) not in self._models:
             self._models[key] = self.linearized(self._state_at(changes))
+        return self._models[key]
+
+    def local_model(self, name: str) -> LinearModel:
+        if (key := f"local to {name}") not in self._models:
+            state, settings = self.state, self._tuning.get(name, ControllerSettings())
+            try:
+                self._models[key] = self.linearized(state, local_signals(self.signals, settings))
+            except InputError as error:
+                if str(error).startswith(self.case.source):
+                    raise
+                raise self.case.error(f"controllers.{name}", str(error)) from None
         return self._models[key]
 
     def _model_at_optimum(self) -> LinearModel:
@@ -102,6 +105,7 @@ class RigorousProcess(Process):
             values = {path: plant.value(path, unit or None) for path, unit in self.settings.record.items()}
         except InputError as error:
             raise self.case.error("control.record", str(error)) from None
+        values |= {name: plant.value(s.path, s.unit) for name, s in self._left_out.items()}
         return values | ({PROFIT: self.economics.profit_per_h(plant)} if self.economics else {})
 
     @cached_property
@@ -110,6 +114,11 @@ class RigorousProcess(Process):
 
     def optimizer(self) -> ModelOptimizer | None:
         return self._optimizer if "economics" in self.case else None
+
+    def cycle_layer(self, executor: Executor | None) -> RtoLayer:
+        from traywise.operation.cycling import CycleLayer
+
+        return CycleLayer(self, executor)
 
     def small_step(self, source: str, step: float, samples: int) -> tuple[float, np.ndarray]:
         """Step one input of the plant at rest. Return the step's size, and the response per unit.

@@ -13,9 +13,10 @@ _INPUT_FAULTS = ("manual", "saturated-high", "saturated-low", "stuck")
 def check_names(process: Process, event: Event, key: str) -> None:
     signals = process.signals
     limited = {**signals.inputs, **signals.outputs}
+    metered = process.case.section("measurements", dict[str, object]) | signals.all
     tables: list[tuple[str, Iterable[str], Mapping[str, object], str]] = [
-        ("bias", event.bias, signals.all, "signal"),
-        ("faults", event.faults, signals.all, "signal"),
+        ("bias", event.bias, metered, "signal or meter"),
+        ("faults", event.faults, metered, "signal or meter"),
         ("limits", event.limits, limited, "input or output"),
         ("targets", event.targets, limited, "input or output"),
         ("prices", event.prices, limited, "input or output"),

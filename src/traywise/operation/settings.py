@@ -10,7 +10,7 @@ from traywise.linear.transfer import PlantTable
 #: The structure with no MPC: the regulatory loops alone.
 NO_MPC = "none"
 Fault = Literal["ok", "bad", "missing", "frozen", "off", "manual", "saturated-high", "saturated-low", "stuck"]
-RtoTiming = Literal["events", "steady", "periodic", "start", "off"]
+RtoTiming = Literal["events", "steady", "periodic", "cycle", "start", "off"]
 
 
 class Structure(Table):
@@ -22,6 +22,8 @@ class Structure(Table):
     """Names in [controllers], with no input in common. With none, only the regulatory loops act."""
     coordinator: bool = False
     """Run the [coordinator] above them."""
+    rto: bool = True
+    """Whether the RTO runs above them, where a scenario has one."""
     model: str | PlantTable | None = None
     """Its own model, in place of that of [control]."""
     overrides: dict[str, Any] = {}
@@ -37,8 +39,11 @@ class ControlSettings(Table):
     """Time between control moves. The default is about a hundredth of the model's settling time."""
     model: str | PlantTable | None = None
     """The controllers' model: "plant" (the default: the [plant] itself, or the exact linearisation of a
-    rigorous one), "optimum" (linearised at the RTO's optimum), "steptest", a stored model's file, or a table
-    like [plant]."""
+    rigorous one), "optimum" (linearised at the RTO's optimum), "local" (each controller gets that of its own
+    units), "steptest", a model file, or a table like [plant]."""
+    fade_time: Minutes | None = Field(default=None, gt=0)
+    """The controllers' model forgets a move over this time: its impulse responses are multiplied by
+    exp(-t / fade_time). Give it for a high-purity column, whose late response changes with the point."""
     check_model: bool | None = None
     """Whether the report steps each input of the rigorous plant, to set beside the linear model. By default
     it does with up to four inputs."""
@@ -120,7 +125,8 @@ class Scenario(Table):
     rto: RtoTiming | None = None
     """When the RTO runs. "events" (the default, with [economics]): at the start and at each change that it
     knows of. "steady": the same, but it waits for a steady plant. "periodic": whenever rto_interval has
-    passed and the plant is steady. "start": once. "off": never."""
+    passed and the plant is steady. "cycle": the whole cycle of [rto], on the [measurements].
+    "start": once. "off": never."""
     events: list[Event] = []
     """What happens."""
 

@@ -76,11 +76,18 @@ class _Runner:
         if before:
             loop.restore(before.loop, noise_too=False)
             system.restore(before.system)
-        if system.rto and before and before.rto:
+        if system.rto and before and before.rto and type(before.rto) is type(system.rto):
             system.rto.continue_from(before.rto)
         elif system.rto:
             system.rto.notify(self._known_at_start(scenario))
         return loop
+
+    def _hook(self, scenario: Scenario, loop: Loop) -> Hook | None:
+        if scenario.rto != "cycle" or not loop.system.rto:
+            return self.hook
+        from traywise.operation.cycling import with_meters
+
+        return with_meters(self.hook, scenario, loop.instruments)
 
     def _known_at_start(self, scenario: Scenario) -> dict[str, Any]:
         if not scenario.after:
@@ -106,7 +113,9 @@ class _Runner:
                 scenario, controller, loop.march(0), f"'{scenario.after}' did not reach its end"
             )
         else:
-            run = recorder.run(scenario, controller, loop.march(duration, scenario.events, self.hook))
+            run = recorder.run(
+                scenario, controller, loop.march(duration, scenario.events, self._hook(scenario, loop))
+            )
         ending = _Ending(run, loop.snapshot(), loop.system.snapshot(), loop.system.rto)
         return self._endings.setdefault((scenario.name, controller), ending)
 

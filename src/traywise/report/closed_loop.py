@@ -18,6 +18,7 @@ from traywise.report.comparison import (
     verdict,
 )
 from traywise.report.model_check import add_model
+from traywise.report.network import add_local_models, add_throughput
 from traywise.report.page import Headline, Mood, Page, shown
 from traywise.report.plant import add_optima, plant_svg, profile_chart, stream_table
 from traywise.report.trends import add_trends
@@ -25,6 +26,14 @@ from traywise.report.trends import add_trends
 if TYPE_CHECKING:
     from traywise.operation.rigorous import RigorousProcess
 
+_LAWS = {
+    "ihmpc-opom": "infinite-horizon MPC with a state observer",
+    "ihmpc-realigned": "infinite-horizon MPC on a realigned model, with no observer",
+    "ihmpc-robust": "robust infinite-horizon MPC over several models",
+    "finite-horizon": "finite-horizon zone MPC",
+    "qdmc": "quadratic dynamic matrix control",
+    "dmc": "dynamic matrix control",
+}
 _MOST_OPTIMA = 4
 _MOST_LOG_LINES = 200
 
@@ -136,6 +145,28 @@ def _add_rigorous(page: Page, study: Study, process: "RigorousProcess") -> None:
     page.chart(profile_chart({"Start": state} | {name: optimum.state for name, optimum in optima.items()}))
 
 
+def _add_controllers(page: Page, study: Study) -> None:
+    process, rows, weights = study.process, [], {}
+    for name, run in {run.controller: run for run in study}.items():
+        types = dict.fromkeys(_LAWS[tuning["type"]] for tuning in run.tuning.values())
+        rows.append((name, process.structure(name).description or ", ".join(types) or "no MPC"))
+        for member, tuning in run.tuning.items():
+            for key, value in tuning.items():
+                shown_value = (
+                    _pairs(value)
+                    if isinstance(value, Mapping)
+                    else str(value)
+                    if key == "moves"
+                    else shown(value)
+                )
+                weights[member, key] = shown_value
+    page.section("Controllers", f"They move the inputs every {process.sample_time:g} min.")
+    page.table(pd.DataFrame(rows, columns=["Name", "What it is"]), index=False)
+    if weights:
+        table = pd.Series(weights, name="Value").rename_axis(["Controller", "Key"]).to_frame()
+        page.table(table, "Tuning in use, as keys of [controllers]", folded=True)
+
+
 def _add_scenario(page: Page, study: Study, runs: Sequence[Run]) -> None:
     scenario = runs[0].scenario
     page.section(f"Scenario: {scenario.name}", scenario.description)
@@ -148,8 +179,12 @@ def _add_scenario(page: Page, study: Study, runs: Sequence[Run]) -> None:
     if sentence := verdict(runs):
         page.note(sentence, "plain")
     controllers = list(dict.fromkeys(run.controller for run in study))
-    add_trends(page, runs, controllers, study.process.settings.record)
+    add_trends(page, runs, controllers, study.process.settings.record | {PROFIT: study.process.profit_unit})
     page.table(score_table(runs))
+    if scenario.rto == "cycle":
+        from traywise.report.rto_replay import add_scenario_cycles
+
+        add_scenario_cycles(page, runs)
     lines = [(run.controller, time, text) for run in runs for time, text in run.log]
     if lines:
         caption = "What the RTO and the controllers reported"
@@ -165,15 +200,20 @@ def closed_loop_page(study: Study) -> Page:
     for problem in study.problems:
         page.note(problem, "bad")
     page.headlines(_headlines(study))
+    add_throughput(page, study)
     page.section("Plant")
     rigorous = cast("RigorousProcess", process) if "columns" in process.case else None
     if rigorous:
         _add_rigorous(page, study, rigorous)
     else:
         _add_signals(page, process)
+    _add_controllers(page, study)
     for runs in study.by_scenario().values():
         _add_scenario(page, study, runs)
-    add_model(page, process, rigorous)
+    if rigorous and process.settings.model == "local":
+        add_local_models(page, study)
+    else:
+        add_model(page, process, rigorous)
     add_published(page, study)
     page.section("How runs are scored")
     page.bullets(

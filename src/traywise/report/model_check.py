@@ -46,6 +46,8 @@ def add_model(page: Page, process: Process, rigorous: "RigorousProcess | None") 
         step = 1.25 * process.response_time / _SAMPLES
         times, linear = np.arange(5 * _SAMPLES + 1) * step / 5, model.step_response(step / 5, 5 * _SAMPLES)
         steps = _rigorous_steps(page, rigorous, step) if rigorous else {}
+        fade = process.settings.fade_time if process.settings.model in (None, "plant") else None
+        faded = process.faded(model).step_response(step / 5, 5 * _SAMPLES) if fade else None
         panels = []
         for i, output in enumerate(model.outputs):
             for j, source in enumerate(model.sources):
@@ -53,6 +55,10 @@ def add_model(page: Page, process: Process, rigorous: "RigorousProcess | None") 
                 if source in steps:
                     seen = times[::5] + signals.outputs[output].delay
                     lines.append(Line("rigorous", seen, steps[source][1][:, i], "markers"))
+                if faded is not None:
+                    lines.append(
+                        Line(f"faded over {fade:g} min, for the controllers", times, faded[:, i, j], "dot")
+                    )
                 panels.append(Panel(f"{source} → {output}", lines))
         sizes = ", ".join(f"{size:g} {model.units[name]} in {name}" for name, (size, _) in steps.items())
         sizes = f" The rigorous plant was stepped by {sizes}; a gap is its nonlinearity." * bool(steps)

@@ -50,12 +50,14 @@ def _links(state: "SteadyState") -> list[Link]:
 
 def _notes(state: "SteadyState", links: Sequence[Link]) -> dict[str, list[str]]:
     notes = {name: [f"{count} stages"] for name, count in _stage_counts(state).items()}
-    for name, kind in state.flowsheet.unit_kinds().items():
+    kinds = state.flowsheet.unit_kinds()
+    for name, kind in kinds.items():
         if kind in _UNIT_NOTES:
             quantity, unit = _UNIT_NOTES[kind]
             notes[name] = [f"{shown(state.value(f'{name}.{quantity}', unit))} {unit}"]
     streams = state.streams
-    for name in (link.name for link in links if link.name in streams.index):
+    # A unit's outlet may bear the unit's name, and then the note under that name is the unit's.
+    for name in (link.name for link in links if link.name in streams.index and link.name not in kinds):
         fractions = streams.loc[name].filter(like="x[").astype(float)
         notes[name] = [f"{shown(streams.loc[name, 'flow_kg_h'] / 1e3)} t/h"]
         if fractions.max() > 0.5:

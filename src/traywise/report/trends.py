@@ -26,9 +26,9 @@ def _meters_matter(run: Run, name: str) -> bool:
     return bool(noisy) or any(name in event.bias or name in event.faults for event in run.scenario.events)
 
 
-def _panel(name: str, runs: Sequence[Run], colours: dict[str, str], record: dict[str, str]) -> Panel:
+def _panel(name: str, runs: Sequence[Run], colours: dict[str, str], units: dict[str, str]) -> Panel:
     runs = [run for run in runs if name in run.trend]
-    longest = max(runs, key=lambda run: len(run.trend))
+    longest = max(runs, key=lambda run: (name in run.signals.all, len(run.trend)))
     signal = longest.signals.all.get(name)
     steps = name in longest.signals.inputs
     lines = []
@@ -45,10 +45,8 @@ def _panel(name: str, runs: Sequence[Run], colours: dict[str, str], record: dict
         if not any(target.equals(other) for other in targets[:i]):
             lines.append(_line("target", target, style="dot", steps=True, colour=_TARGET))
     if signal is None:
-        title = (
-            "Profit an hour" if name == PROFIT else f"{name} ({record[name]})" if record.get(name) else name
-        )
-        return Panel(title, lines)
+        title = "Profit" if name == PROFIT else name
+        return Panel(f"{title} ({units[name]})" if units.get(name) else title, lines)
     zone: Any = (None, None)
     if name in longest.low:
         zone = (longest.low[name].to_numpy(), longest.high[name].to_numpy())
@@ -56,7 +54,7 @@ def _panel(name: str, runs: Sequence[Run], colours: dict[str, str], record: dict
     return Panel(label(name, signal), lines, zone)
 
 
-def add_trends(page: Page, runs: Sequence[Run], controllers: Sequence[str], record: dict[str, str]) -> None:
+def add_trends(page: Page, runs: Sequence[Run], controllers: Sequence[str], units: dict[str, str]) -> None:
     """Plot one scenario's outputs, inputs and other quantities. Each of ``controllers`` keeps its colour."""
     colours = {name: COLOURS[i % len(COLOURS)] for i, name in enumerate(controllers)}
     outputs = list(dict.fromkeys(name for run in runs for name in run.signals.outputs))
@@ -65,11 +63,12 @@ def add_trends(page: Page, runs: Sequence[Run], controllers: Sequence[str], reco
     groups = [outputs, inputs, sorted(others, key=lambda name: name != PROFIT)]
     columns = 2 if max(len(outputs), len(inputs)) < 3 else 3
     marks = sorted({event.at for event in runs[0].scenario.events} - {0})
-    if all(len(group) % columns == 0 for group in groups[:2]):
-        groups = [[name for group in groups for name in group]]
+    if len(outputs) % columns == 0:
+        groups[:2] = [outputs + inputs]
     for group in filter(None, groups):
-        panels = [_panel(name, runs, colours, record) for name in group]
-        page.chart(chart(panels, columns=columns, x_title="min", marks=marks))
+        panels = [_panel(name, runs, colours, units) for name in group]
+        height = 230 if len(group) > 1 else 200
+        page.chart(chart(panels, columns=columns, x_title="min", marks=marks, row_height=height))
 
 
 def simulation_page(simulation: Simulation) -> Page:

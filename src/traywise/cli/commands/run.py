@@ -51,7 +51,7 @@ def run(
     began = perf_counter()
     with failure_as_json(case, as_json):
         from traywise import operation
-        from traywise.linear import LinearModel
+        from traywise.linear.exchange import read_model
         from traywise.report.closed_loop import closed_loop_page
 
         def progress(line: str) -> None:
@@ -61,7 +61,7 @@ def run(
         folder = out or Path(re.sub(r"\W+", "-", process.case.name) + "-run")
         if out:
             _make_folder(out)
-        stored = LinearModel.load(model) if model else None
+        stored = read_model(model) if model else None
         study = operation.run(
             process, scenarios=scenario, controllers=controller, model=stored, progress=progress
         )
