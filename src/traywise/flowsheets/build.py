@@ -25,19 +25,23 @@ def build_model(network: Network, times: Sequence[float] = (0.0,)) -> pyo.Concre
         # A ContinuousSet must be made with two ends.
         model.time.remove(model.time.last())
     model.fs = FlowsheetBlock(dynamic=True, time=model.time, time_units=pyo.units.s)
-    for name, node in network.nodes.items():
-        model.fs.add_component(f"unit_{name}", node.unit_model())
+    add_units(model.fs, network)
+    return model
+
+
+def add_units(flowsheet: Any, network: Network) -> dict[str, Any]:
+    """Put the network's unit models, which are returned by name, and its arcs on a FlowsheetBlock."""
+    units = {name: node.unit_model() for name, node in network.nodes.items()}
+    for name, block in units.items():
+        flowsheet.add_component(f"unit_{name}", block)
     ends = [(s.source, s.source_port, s.target, s.target_port) for s in network.streams.values() if s.target]
     ends += [
         (x.name, "cold_side", column.name, f"heat_{column.heat_ports[0]}") for x, column in network.heat_links
     ]
     for k, (source, outlet, target, inlet) in enumerate(ends):
-        arc = Arc(
-            source=unit(model, source).component(outlet),
-            destination=unit(model, str(target)).component(inlet),
-        )
-        model.fs.add_component(f"arc_{k}", arc)
-    return model
+        arc = Arc(source=units[source].component(outlet), destination=units[target].component(inlet))
+        flowsheet.add_component(f"arc_{k}", arc)
+    return units
 
 
 def unit(model: pyo.ConcreteModel, name: str) -> Any:

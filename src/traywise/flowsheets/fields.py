@@ -1,11 +1,11 @@
 """Field types of the case tables that describe a plant."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import AfterValidator, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, Field, StringConstraints
 
 from traywise.base import units
-from traywise.base.schema import WRITTEN_WITH_UNIT, Table, in_si
+from traywise.base.schema import WRITTEN_WITH_UNIT, Named, in_si
 
 
 def _positive(value: float) -> float:
@@ -33,15 +33,10 @@ Density = Annotated[float, in_si("density"), _POSITIVE, WRITTEN_WITH_UNIT]
 Setting = Annotated[str | float, AfterValidator(_readable)]
 
 
-class Outlet(Table):
+class Outlet(Named):
     """A stream that leaves a unit. A plain string is its name."""
 
     name: Name | None = Field(default=None)
     """What paths and results call the stream."""
     to: str | None = None
     """The unit, or "column.stage", that it enters. Without it, the stream is a product."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, data: Any) -> Any:
-        return {"name": data} if isinstance(data, str) else data

@@ -22,7 +22,7 @@ KINDS: dict[str, tuple[float, float | None, float | None]] = {
     "pressure": (1e5, 1.0, None),
     "pressure difference": (0.0, None, None),
     "enthalpy": (0.0, None, None),
-    "root": (0.1, 1e-14, None),
+    "root": (0.1, 1e-14, 1e3),
     "power": (0.0, None, None),
     "holdup": (1.0, 1e-12, None),
     "size": (1.0, 1e-6, None),

@@ -84,7 +84,7 @@ class _CubicPhase(Phase):
     def _integral(self) -> Value:
         """``ln((Z + δ1 B)/(Z + δ2 B)) / ((δ1 - δ2) RTb)``."""
         (b, w), (d1, d2) = self.roots, self.at.method.deltas
-        return log((w + (1 + d1) * b) / (w + (1 + d2) * b)) * self._per_rtb / (d1 - d2)
+        return log(1 + (d1 - d2) * b / (w + (1 + d2) * b)) * self._per_rtb / (d1 - d2)
 
     @cached_property
     def _t_da_dt(self) -> Value:

@@ -42,8 +42,8 @@ class Solution:
 class Program:
     """Minimise a linear function of the ``unknowns``, within bounds on them and on the system's rows.
 
-    A nonlinear objective is one more unknown, with a row that defines it. Costs, bounds, scales and the
-    fixed variables are data: one program serves for any number of solves.
+    The value of ``objective_row``, which should be left unbounded, is added to it. Costs, bounds, scales and
+    the fixed variables are data: one program serves for any number of solves.
     """
 
     def __init__(
@@ -52,10 +52,12 @@ class Program:
         unknowns: np.ndarray,
         options: dict[str, Any] | None = None,
         solver: str = "ipopt",
+        objective_row: int | None = None,
     ) -> None:
         if solver not in SOLVERS:
             raise InputError(f"unknown solver '{solver}'. Choose from: {', '.join(SOLVERS)}.")
         self.system, self.unknowns, self.solver = system, unknowns, solver
+        self._objective_row = objective_row
         self.options = _QUIET | (options or {})
         self._position = np.full(system.size, -1)
         self._position[unknowns] = np.arange(len(unknowns))
@@ -71,7 +73,10 @@ class Program:
         both = casadi.vertcat(x * sizes, given)
         source = np.where(self._position >= 0, self._position, count + np.arange(system.size))
         multipliers = casadi.MX.sym("multipliers", system.rows)
-        weighted = multipliers * weights
+        sigma, chosen = casadi.MX.sym("sigma"), casadi.DM(system.rows, 1)
+        if self._objective_row is not None:
+            chosen[self._objective_row] = 1.0
+        weighted = (multipliers + sigma * chosen) * weights
         residuals, jacobians, hessians, firsts, seconds, start = [], [], [], [], [], 0
         for block in system.blocks:
             pattern, instances = block.pattern, len(block.columns)
@@ -89,18 +94,21 @@ class Program:
             start += block.rows
         rows, columns = system.sparsity
         pairs = np.array([np.concatenate([np.zeros(0, dtype=int), *part]) for part in (firsts, seconds)])
-        g = casadi.vertcat(*residuals) * weights
+        g = casadi.densify(casadi.vertcat(*residuals) * weights)
         jacobian = _matrix(
             jacobians, Assembly(rows, self._position[columns], (system.rows, count)), weights, sizes
         )
         hessian = _matrix(
             hessians, Assembly(pairs.min(axis=0), pairs.max(axis=0), (count, count)), sizes, sizes
         )
+        f, gradient = casadi.dot(costs, x), costs
+        if self._objective_row is not None:
+            f, gradient = f + g[self._objective_row], gradient + jacobian[self._objective_row, :].T
         return {
-            "nlp": {"x": x, "p": p, "f": casadi.dot(costs, x), "g": g},
-            "grad_f": casadi.Function("grad_f", [x, p], [casadi.dot(costs, x), costs]),
+            "nlp": {"x": x, "p": p, "f": f, "g": g},
+            "grad_f": casadi.Function("grad_f", [x, p], [f, casadi.densify(gradient)]),
             "jac_g": casadi.Function("jac_g", [x, p], [g, jacobian]),
-            "hess_lag": casadi.Function("hess_lag", [x, p, casadi.MX.sym("sigma"), multipliers], [hessian]),
+            "hess_lag": casadi.Function("hess_lag", [x, p, sigma, multipliers], [hessian]),
         }
 
     @cached_property

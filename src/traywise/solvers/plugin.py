@@ -33,8 +33,10 @@ class InProcessIpopt:
     the signs of Pyomo's own IPOPT interface. Values are loaded only from a solve that succeeded.
     """
 
-    def __init__(self, options: dict[str, Any] | None = None, solver: str = "ipopt") -> None:
-        self.options, self._solver = dict(options or {}), solver
+    _solver = "ipopt"
+
+    def __init__(self, options: dict[str, Any] | None = None) -> None:
+        self.options = dict(options or {})
 
     def __enter__(self) -> "InProcessIpopt":
         return self
@@ -57,14 +59,12 @@ class InProcessIpopt:
         if len(objectives) > 1:
             raise InputError(f"the model must have at most one active objective, but has {len(objectives)}")
         sign = -1.0 if objectives and objectives[0].sense == pyo.maximize else 1.0
-        goal = pyo.Var()
-        goal.construct()
-        goal.value = 0.0
         groups = grouped(model.component_data_objects(pyo.Constraint, active=True))
-        constraints, variables = [c for group in groups for c in group], [goal]
-        bodies = [[c.body for c in group] for group in groups]
+        constraints = [c for group in groups for c in group]
+        variables: list[Any] = []
+        goal = sign * objectives[0].expr if objectives else 0.0
         system, rows = compile_expressions(
-            [*bodies, [goal - (objectives[0].expr if objectives else 0)]], variables
+            [*([c.body for c in group] for group in groups), [goal]], variables
         )
         for variable in variables:
             if not (variable.fixed or variable.is_continuous()):
@@ -75,13 +75,17 @@ class InProcessIpopt:
         z = np.array([variable.value or 0.0 for variable in variables], dtype=float)
         free = np.array([not variable.fixed for variable in variables])
         z[free] = np.clip(z, *bounds)[free]
-        z[0] = np.nan_to_num(-system.residual(z)[rows[-1]], posinf=0, neginf=0)
-        low, high = np.zeros((2, system.rows))
+        low, high = np.full(system.rows, -np.inf), np.full(system.rows, np.inf)
         low[rows[:-1]], high[rows[:-1]] = _bounds(constraints)
         settings = ({"print_level": 5} if tee else {}) | self.options | (options or {})
         try:
-            program = Program(system, np.flatnonzero(free), settings, self._solver)
-            solution = program.solve(z, sign * (np.arange(len(z)) == 0), bounds, row_bounds=(low, high))
+            # First keep a start that lies near its bounds, as trace amounts do. Then try IPOPT's own way.
+            for push in (1e-9, 1e-2):
+                chosen = {"bound_push": push} | settings
+                program = Program(system, np.flatnonzero(free), chosen, self._solver, int(rows[-1]))
+                solution = program.solve(z, np.zeros(len(z)), bounds, row_bounds=(low, high))
+                if solution.solved or "bound_push" in settings:
+                    break
         except RuntimeError as error:
             raise InputError(
                 f"IPOPT refused the problem or its options: {str(error).splitlines()[-1]}"
@@ -100,10 +104,15 @@ class InProcessIpopt:
         return results
 
 
+@SolverFactory.register("traywise.cyipopt", doc="The same, through the IPOPT that cyipopt is built against")
+class ThroughCyipopt(InProcessIpopt):
+    _solver = "cyipopt"
+
+
 def _load(
     model: Any, solution: Solution, sign: float, variables: list[Any], constraints: dict[int, Any]
 ) -> None:
-    free = [(i, variable) for i, variable in enumerate(variables) if i and not variable.fixed]
+    free = [(i, variable) for i, variable in enumerate(variables) if not variable.fixed]
     for i, variable in free:
         variable.set_value(float(solution.z[i]), skip_validation=True)
     filled = {
