@@ -67,6 +67,10 @@ class Loop:
         if table.gain is not None:
             moved, _, per = table.gain.partition(" per ")
             number, unit = units.split(moved)
+            if not (number and per):
+                raise InputError(
+                    'gain: expected a number other than zero and both units, as in "-2 t/h per %"'
+                )
             (manipulated, above), (measured, below) = (
                 paths.find(table.manipulate, unit.text),
                 paths.find(table.measure, per),
@@ -86,14 +90,18 @@ class Loop:
     def tuned(self, process: Callable[[float], float]) -> "Loop":
         """Return the loop tuned for the transfer function ``process``, which takes a real s in 1/s.
 
-        The gain is ``1/G`` at ``s = 1/response_time``: on an integrator, as a level is, that gives the response
-        time. The more the process regulates itself, the shorter the integral time, as in Skogestad (2003).
+        The gain is ``1/G`` at ``s = 1/response_time``. The integral time is four response times on an
+        integrator, such as a level, and falls to one as the process regulates itself more quickly.
         """
         gain, slower = (1 / process(share / self.response_time) for share in (1, 1 / 4))
         # Of a first-order process, 1/G is a straight line in s. This is its value at zero.
         static = (4 * slower - gain) / 3
         reset = self.response_time / min(max(static / gain, 1 / 4), 1)
         return replace(self, gain=gain, integral_time=self.integral_time or reset)
+
+    def opposes(self, process: Callable[[float], float]) -> bool:
+        """Say whether the gain has the wrong sign for ``process``, both at once and in the long run."""
+        return all((self.gain or 0.0) * process(share / self.response_time) < 0 for share in (1, 1 / 100))
 
     def output(self, measured: Value, setpoint: Value, reset: Value) -> Value:
         return clamp(reset + self.gain * (setpoint - measured), self.lower, self.upper)

@@ -12,8 +12,10 @@ from traywise.flowsheets.fields import Name
 from traywise.flowsheets.loops import DynamicsTable, Loop, LoopTable
 from traywise.flowsheets.model import Model
 from traywise.flowsheets.network import naming
+from traywise.flowsheets.paths import Paths
 from traywise.flowsheets.problem import Extension
 from traywise.flowsheets.quantity import Held, Hold, Quantity, Variables
+from traywise.properties.maths import clamp
 from traywise.solvers.equations import Equations, SingularError, independent
 
 #: In time steps, a mole fraction counts by its relative change down to this size.
@@ -76,11 +78,14 @@ class Dynamics(Extension):
         free = np.r_[model.variables_of(nodes), np.ones(self.system.size - model.size, dtype=bool)]
         states = model.derivatives[free[model.derivatives[:, 0]]]
         free[[model.port(stream).flow for stream in regulation.fed]] = True
-        free[self.held] = free[rates] = False
+        free[self.held] = False
+        # The reset of a proportional loop is a constant, which leaves its rate to be solved for.
+        integral = np.array([loop.integral_time != np.inf for loop in loops], dtype=bool)
+        free[self.resets], free[rates] = integral, ~integral
         free[self.setpoints] = [loop.measured.slot in inner for loop in loops]
         measured, moved = [loop.measured for loop in loops], [loop.manipulated for loop in loops]
         floors = model.floors([*measured, *moved, *moved, *self.added], z)
-        derivatives = np.r_[states, np.c_[self.resets, rates]]
+        derivatives = np.r_[states, np.c_[self.resets, rates][integral]]
         self.equations = Equations(
             self.system, np.flatnonzero(free), model.scales(z, _TRACE).extended(floors), derivatives
         )
@@ -121,6 +126,9 @@ def regulate(model: Model, z: np.ndarray, held: Held, tuned: tuple[Loop, ...] | 
     wanted = [
         model.signal_quantities[name][0] for name in (*model.signals.inputs, *model.signals.disturbances)
     ] + wanted
+    for loop in loops if tuned is None else ():
+        with naming(case, f"loops.{loop.name}"):
+            _check(loop, z, paths, [*wanted, *(k.manipulated for k in loops)])
     taken = {q.slot for q in wanted} | {loop.manipulated.slot for loop in loops}
     levels = [level for node in model.nodes.values() for level in node.levels]
     for level in levels:
@@ -148,6 +156,13 @@ def regulate(model: Model, z: np.ndarray, held: Held, tuned: tuple[Loop, ...] | 
     spare += [hold.quantity for slot, hold in model.tabled.items() if slot in held and hold.spec]
     spare += [paths[path] for node in model.nodes.values() for path in node.handles]
     chosen = _complete(model, z, data, wanted, [q for q in spare if q.slot not in contested])
+    for quantity in (q for q in wanted if q.path not in {each.path for each in chosen}):
+        mover = next((k.name for k in loops if k.manipulated.slot == quantity.slot), None)
+        raise case.error(
+            f"loops.{mover}" if mover else "inputs",
+            f"'{quantity.path}' cannot be set in a running plant: it follows from the holdups and from"
+            " the other inputs, loops and holds. Drop one of those, or give it a loop",
+        )
     open_loop = data | {
         q.slot: Hold(q, float(q(z)), spec=q.slot not in held or held[q.slot].spec) for q in chosen
     }
@@ -155,10 +170,25 @@ def regulate(model: Model, z: np.ndarray, held: Held, tuned: tuple[Loop, ...] | 
     return Regulation(tuned, {slot: hold for slot, hold in open_loop.items() if slot not in moved})
 
 
+def _check(loop: Loop, z: np.ndarray, paths: Paths, setters: Sequence[Quantity]) -> None:
+    """Refuse a loop that cannot rest at ``z``, or whose set point would come on another basis."""
+    for other in setters:
+        if other.slot == loop.measured.slot and other.path != loop.measured.path:
+            raise InputError(
+                f"it measures '{loop.measured.path}', but its set point is given as '{other.path}':"
+                " write both on one basis"
+            )
+    output = float(loop.manipulated(z))
+    if abs(clamp(output, loop.lower, loop.upper) - output) > 1e-6 * max(abs(output), 1e-3):
+        unit = paths.find(loop.manipulated.path)[1]
+        value = f"{unit.from_si(output):.5g} {unit.text}".strip()
+        raise InputError(f"'{loop.manipulated.path}' is {value} at the steady state, outside min and max")
+
+
 def _complete(
     model: Model, z: np.ndarray, data: Held, wanted: list[Quantity], spare: list[Quantity]
 ) -> list[Quantity]:
-    """Return ``wanted``, and as many of ``spare`` as it takes for the flows to follow from the holdups."""
+    """Return as many of ``wanted``, and then of ``spare``, as make the flows follow from the holdups."""
     candidates = list({q.path: q for q in wanted + spare}.values())
     dynamics = Dynamics(model, z, Regulation((), data), candidates)
     vector, equations = dynamics.vector(z), dynamics.equations
@@ -170,19 +200,11 @@ def _complete(
         raise model.case.error(
             "dynamics.hold", "list the quantities that the plant's operators keep constant"
         ) from None
-    chosen = [candidates[i] for i in places]
-    for quantity in wanted:
-        if quantity.path not in {q.path for q in chosen}:
-            raise model.case.error(
-                "inputs",
-                f"'{quantity.path}' cannot be set in a running plant: it follows from the holdups and from"
-                " the other inputs, loops and holds. Drop one of those, or give it a loop",
-            )
-    return chosen
+    return [candidates[i] for i in places]
 
 
 def _tuned(model: Model, z: np.ndarray, loops: list[Loop], open_loop: Held) -> tuple[Loop, ...]:
-    """Tune the loops that have no gain, each with its inner loops closed."""
+    """Tune the loops that have no gain, with their inner loops closed, and check the sign of the others."""
     closed: list[Loop] = []
     while waiting := [loop for loop in loops if loop.name not in {done.name for done in closed}]:
         ready = [k for k in waiting if all(k.manipulated.slot != other.measured.slot for other in waiting)]
@@ -190,12 +212,19 @@ def _tuned(model: Model, z: np.ndarray, loops: list[Loop], open_loop: Held) -> t
             raise model.case.error("loops", f"{', '.join(repr(k.name) for k in waiting)} form a ring")
         # Other loops are tuned with the levels under control.
         ready = [k for k in ready if k.measured.path.endswith("level")] or ready
-        if untuned := [loop for loop in ready if loop.gain is None]:
-            moved = {loop.manipulated.slot for loop in closed}
-            held = {slot: hold for slot, hold in open_loop.items() if slot not in moved}
-            process = _Process(model, z, Regulation(tuple(closed), held), untuned)
-            ready = [k.tuned(partial(process.response, k)) if k.gain is None else k for k in ready]
-        closed += ready
+        moved = {loop.manipulated.slot for loop in closed}
+        held = {slot: hold for slot, hold in open_loop.items() if slot not in moved}
+        process = _Process(model, z, Regulation(tuple(closed), held), ready)
+        for loop in ready:
+            response, paths = partial(process.response, loop), (loop.manipulated.path, loop.measured.path)
+            if loop.gain is None and not process.responds(loop):
+                raise model.case.error(f"loops.{loop.name}", "'{}' hardly moves '{}'".format(*paths))
+            if loop.gain is not None and process.responds(loop) and loop.opposes(response):
+                model.warnings.append(
+                    f"loops.{loop.name}: the gain seems to have the wrong sign. It must be positive if"
+                    " more '{}' raises '{}', and else negative".format(*paths)
+                )
+            closed.append(loop.tuned(response) if loop.gain is None else loop)
     return tuple(closed)
 
 
@@ -203,20 +232,22 @@ class _Process:
     """The plant as the ``opened`` loops see it, under the rest of its regulation."""
 
     def __init__(self, model: Model, z: np.ndarray, regulation: Regulation, opened: Sequence[Loop]) -> None:
-        self._case = model.case
         self._dynamics = dynamics = Dynamics(model, z, regulation, [loop.measured for loop in opened])
         self._vector = dynamics.at_rest(z)
         self._inner = {k.measured.slot: i for k, i in zip(regulation.loops, dynamics.setpoints, strict=True)}
         self._factors = cache(partial(dynamics.equations.factorise, self._vector))
 
+    def _ends(self, loop: Loop) -> np.ndarray:
+        dynamics = self._dynamics
+        source = self._inner.get(loop.manipulated.slot) or dynamics.columns([loop.manipulated])[0]
+        return np.r_[source, dynamics.columns([loop.measured])]
+
     def response(self, loop: Loop, s: float) -> float:
         """Return the transfer function from the loop's output to its measurement, at a real ``s``."""
-        equations, (measured,) = self._dynamics.equations, self._dynamics.columns([loop.measured])
-        source = self._inner.get(loop.manipulated.slot) or self._dynamics.columns([loop.manipulated])[0]
-        moved = -self._factors(s).solve(equations.columns(self._vector, np.array([source]))[:, 0])
-        gain, sizes = moved[equations.position[measured]], equations.scales.of(self._vector)
-        if equations.position[measured] < 0 or abs(gain) * sizes[source] < 1e-7 * sizes[measured]:
-            raise self._case.error(
-                f"loops.{loop.name}", f"'{loop.manipulated.path}' hardly moves '{loop.measured.path}'"
-            )
-        return float(gain)
+        equations, ends = self._dynamics.equations, self._ends(loop)
+        moved = -self._factors(s).solve(equations.columns(self._vector, ends[:1])[:, 0])
+        return float(moved[place]) if (place := equations.position[ends[1]]) >= 0 else 0.0
+
+    def responds(self, loop: Loop) -> bool:
+        source, measured = self._dynamics.equations.scales.of(self._vector)[self._ends(loop)]
+        return bool(abs(self.response(loop, 1 / loop.response_time)) * source > 1e-7 * measured)

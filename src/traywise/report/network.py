@@ -75,11 +75,14 @@ def _timeline(process: Process, run: Run, marks: Sequence[float]) -> dict[str, A
 def _add_drawings(page: Page, process: Any, run: Run, periods: pd.DataFrame) -> None:
     """Draw the flowsheet at the end of each period, with each unit's figures under the unit of its name."""
     settings, signals = coordinator_settings(process), process.signals
+    sources = {stream: source for stream, source, _ in process.state.flowsheet.connections()}
     for end, bottlenecks in list(zip(periods.end_min, periods.bottlenecks, strict=True))[:_MOST_DRAWINGS]:
         values, notes = run.trend.loc[end], {}
         for name in settings.inputs:
             stream = (signals.inputs[name].path or name).rpartition(".")[0]
-            notes[stream] = [f"{shown(values[name])} {signals.inputs[name].unit or ''}"]
+            source, text = sources.get(stream), f"{shown(values[name])} {signals.inputs[name].unit or ''}"
+            # A stream between units has no label of its own.
+            notes.setdefault(source or stream, []).append(f"{name} {text}" if source else text)
         for name, unit in settings.units.items():
             measure, spare = signals.all[unit.feed].unit or "", run.capacities.loc[end, name]
             notes[name] = [f"{shown(values[unit.feed])} {measure}", f"{spare:.1f} to spare"]
@@ -150,7 +153,7 @@ def add_throughput(page: Page, study: Study) -> None:
 
 
 def add_local_models(page: Page, study: Study) -> None:
-    """Add the gains of the local controllers' models, and the responses that step tests gave a coordinator."""
+    """Add the gains of the local controllers' models, and the responses of a coordinator's step tests."""
     process = study.process
     page.section("Linear models", "Each local controller has the linearisation of its own units.")
     structures = {run.controller: process.structure(run.controller) for run in study}
