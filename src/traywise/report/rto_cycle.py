@@ -117,7 +117,11 @@ def _add_targets(page: Page, cycle: Cycle) -> None:
             for c in cycle.active_constraints
         ]
         header = ["Limit", "", "Kept at", "Unit", "Worth of relaxing it", " "]
-        page.table(pd.DataFrame(rows, columns=header), "Each limit is shown after its back-off.", index=False)
+        page.table(
+            pd.DataFrame(rows, columns=header),
+            "Limits are after back-off. Where a meter is suspect, they are true values and not its readings.",
+            index=False,
+        )
 
 
 def _with_status(

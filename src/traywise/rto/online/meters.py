@@ -10,6 +10,7 @@ from traywise.base import units
 from traywise.base.errors import InputError
 from traywise.base.tables import History
 from traywise.base.tables.history import Tag
+from traywise.base.tables.layout import split_unit
 from traywise.flowsheets import SteadyState
 from traywise.flowsheets.network import naming
 from traywise.flowsheets.quantity import Quantity
@@ -63,7 +64,7 @@ def _meter(state: SteadyState, tag: str, table: MeterTable, file_unit: str) -> M
 def _implied(state: SteadyState, history: History) -> dict[str, MeterTable]:
     """With no [measurements], each column that is named after a signal or a path is a meter."""
     tables = {}
-    for name in history.tags:
+    for name, _ in map(split_unit, history.tags):
         with suppress(InputError):
             state.flowsheet.model.find(name)
             tables[name] = MeterTable()

@@ -34,6 +34,7 @@ class PointData:
     key: str = "calibration"
     changes: Mapping[str, Any] = field(default_factory=dict)
     profit_per_h: float | None = None
+    real_plant: bool = True
 
     def point(self, start: SteadyState, shared: Sequence[Unknown], varying: Sequence[Unknown]) -> Point:
         sheet, parameters = start.flowsheet, [*shared, *varying]
@@ -46,7 +47,9 @@ class PointData:
             state = sheet.solve(self.changes, start)
         measured = [observation.quantity for observation in self.observations]
         return Point(
-            state, [*varying, *operating_unknowns(state, measured, parameters, exact)], self.observations
+            state,
+            [*varying, *operating_unknowns(state, measured, parameters, exact, self.real_plant)],
+            self.observations,
         )
 
 
@@ -70,7 +73,9 @@ def written_points(sheet: Flowsheet, tables: Sequence[PointTable]) -> list[Point
         for name, value in table.measured.items():
             with naming(sheet.case, f"{key}.measured.{name}"):
                 observations.append(_observation(sheet, name, value, meters.get(name)))
-        points.append(PointData(table.name or f"point {k}", observations, key, table.set, table.profit_per_h))
+        points.append(
+            PointData(table.name or f"point {k}", observations, key, table.set, table.profit_per_h, False)
+        )
     return points
 
 

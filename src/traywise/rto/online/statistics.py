@@ -20,7 +20,7 @@ def critical_score(significance: float, tests: int) -> float:
 
 @dataclass(frozen=True)
 class Precision:
-    """The linearised problem at its solution. Residuals and the Jacobian's rows are in standard deviations."""
+    """The linearised problem at its solution. Residuals and Jacobian rows are in standard deviations."""
 
     residuals: np.ndarray
     _scales: np.ndarray

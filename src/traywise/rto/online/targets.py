@@ -103,7 +103,7 @@ class Planner:
         return self._move(best.state, best.active_constraints)
 
     def _move(self, state: SteadyState, active: list[ActiveConstraint]) -> Move:
-        """Value a move. The gain's gradient is that of the Lagrangian: a controller holds a metered limit."""
+        """Value a move. The gain's gradient is the Lagrangian's, as the active limits stay active."""
         estimate, economics, point = self.estimate, self.aims.economics, self.estimate.points[0]
         here = estimate.tangents[0]
         there = estimate.surface.tangent(state, here.unknowns, point.quantities)
@@ -115,10 +115,11 @@ class Planner:
                 )
         for constraint in active:
             meter, limit = self.gauges[constraint.name], self._limits[constraint.name]
+            worth = constraint.shadow_price / limit.unit.factor * (1 if constraint.side == "max" else -1)
+            gradient -= worth * there.gradients[limit.quantity.path]
             if meter.sound:
-                path, leverage = limit.quantity.path, meter.leverage(there.value(limit.quantity))
-                worth = constraint.shadow_price / limit.unit.factor * (1 if constraint.side == "max" else -1)
-                gradient -= worth * (there.gradients[path] - leverage * here.gradients[path])
+                leverage = meter.leverage(there.value(limit.quantity))
+                gradient += worth * leverage * here.gradients[limit.quantity.path]
                 scatters.append(worth * leverage * meter.scatter)
         signals = {
             name: float(limit.unit.from_si(self.gauges[name].shown(there.value(limit.quantity))))

@@ -10,7 +10,7 @@ from traywise.base.errors import InputError, suggest
 from traywise.flowsheets import SteadyState
 from traywise.flowsheets.network import naming
 from traywise.flowsheets.quantity import Held, Quantity
-from traywise.rto.online.observations import difference, find_value, plain_path
+from traywise.rto.online.observations import difference, find_value, is_purity, plain_path
 from traywise.rto.online.settings import ParameterTable
 
 
@@ -119,14 +119,32 @@ def read_parameters(
     return parameters
 
 
+def _adjustable(state: SteadyState, quantity: Quantity, loosely: bool) -> str | None:
+    for slot, hold in state.held.items():
+        same = plain_path(hold.quantity) == plain_path(quantity)
+        same |= quantity.index is not None and hold.quantity.index == quantity.index
+        if same or (slot == quantity.slot and (loosely or is_purity(quantity))):
+            return slot
+    return None
+
+
 def operating_unknowns(
-    state: SteadyState, measured: Iterable[Quantity], parameters: Iterable[Unknown], exact: Iterable[str] = ()
+    state: SteadyState,
+    measured: Iterable[Quantity],
+    parameters: Iterable[Unknown],
+    exact: Iterable[str] = (),
+    real_plant: bool = True,
 ) -> list[Unknown]:
-    """Return what ``state`` holds of the ``measured`` quantities, less parameters and ``exact`` slots."""
+    """Return what ``state`` holds of the ``measured`` quantities, less parameters and ``exact`` slots.
+
+    A ``real_plant`` does not keep to the case's purity specs, nor to a reflux ratio whose reflux is measured.
+    """
     taken = {q.slot for parameter in parameters for q in parameter.quantities} | set(exact)
-    by_index = {h.quantity.index: slot for slot, h in state.held.items() if h.quantity.index is not None}
-    slots = dict.fromkeys(q.slot if q.slot in state.held else by_index.get(q.index or -1) for q in measured)
-    found = [state.held[slot].quantity for slot in slots if slot is not None and slot not in taken]
+    slots = [_adjustable(state, quantity, real_plant) for quantity in measured]
+    slots += [
+        slot for slot, hold in state.held.items() if real_plant and hold.spec and is_purity(hold.quantity)
+    ]
+    found = [state.held[slot].quantity for slot in dict.fromkeys(slots) if slot and slot not in taken]
     paths = state.flowsheet.model.paths
     return [Unknown(q.path, (q,), paths.find(q.path)[1], _scale(state, q), *q.limits) for q in found]
 

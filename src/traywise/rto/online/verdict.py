@@ -72,6 +72,8 @@ def decision(cycle: Cycle, settings: RtoTable) -> tuple[Status, str]:
     told = f"{gain:+,.{digits}f} ± {margin:,.{digits}f} {cycle.currency}/h"
     if gain > max(margin, settings.min_gain, 1e-7 * abs(cycle.profit_per_h)):
         return "sent", f"the new targets gain {told}"
+    if unclear := [row.name for row in cycle.meters if row.status == "possibly suspect"]:
+        return "doubtful", f"without {', '.join(unclear)}, the gain is too uncertain: {told}"
     if cycle.broken_limits:
         return "sent", f"the plant is past {', '.join(cycle.broken_limits)}, and moving back is worth {told}"
     why = (
