@@ -14,7 +14,7 @@ import pandas as pd
 
 from traywise.base.errors import SolveError
 from traywise.base.plant import Plant
-from traywise.base.signals import Signals
+from traywise.base.signals import Signal, Signals
 from traywise.linear import LinearModel
 from traywise.operation.scoring import span
 
@@ -94,15 +94,18 @@ def output_ranges(signals: Signals, start: dict[str, float]) -> np.ndarray:
     return np.array([1.0 if y.log else span(y, start[name]) for name, y in signals.outputs.items()])
 
 
+def largest_step(signal: Signal, start: float) -> float:
+    return min(STEP_SHARE * (abs(start) or span(signal, start)), span(signal, start) / 4)
+
+
 def step_size(
     model: LinearModel, source: str, signals: Signals, start: dict[str, float], hold: float
 ) -> float:
     """Return a step that is large enough to see and small enough to leave the plant nearly linear."""
-    own = span(signals.all[source], start[source])
     ranges = dict(zip(signals.outputs, output_ranges(signals, start), strict=True))
     curves = model.select(inputs=[source], disturbances=[]).step_response(hold / 50, 50)[:, :, 0]
     reach = float((np.abs(curves) / [ranges[name] for name in model.outputs]).max())
-    largest = min(STEP_SHARE * (abs(start[source]) or own), own / 4)
+    largest = largest_step(signals.all[source], start[source])
     return float(f"{min(largest, REACH / reach if reach else math.inf):.2g}")
 
 

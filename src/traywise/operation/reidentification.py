@@ -1,50 +1,22 @@
 """A new model without opening the loop: binary noise on the economic coefficients (Tisza et al., 2007)."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from pydantic import Field, PositiveFloat
 
-from traywise.base.errors import SolveError, suggest
-from traywise.base.schema import Minutes, Table, parse
+from traywise.base.errors import suggest
+from traywise.base.schema import parse
 from traywise.linear import LinearModel
-from traywise.linear.identification import Assessment, Identification, assess, gbn, identify
+from traywise.linear.identification import Assessment, Identification, assess, identify
 from traywise.linear.identification.result import nested
-from traywise.mpc import Controller
-from traywise.operation.loop import Sample, sample_count
-from traywise.operation.plant_tests import step_size
+from traywise.mpc import ControllerSettings
+from traywise.operation.closed_loop_test import IdentificationSettings, closed_loop_test
 from traywise.operation.process import CaseLike, Process, response_time
 from traywise.operation.results import Run, Study
 from traywise.operation.study import run
-
-#: During a test the target layer stays this share of a zone's width inside it, unless it has its own limits.
-MARGIN = 0.15
-TEST = "closed-loop test"
-
-
-class IdentificationSettings(Table):
-    """The closed-loop test of ``traywise reidentify``."""
-
-    controller: str | None = None
-    """The controller that stays in charge. The default is the first."""
-    duration: Minutes | None = Field(default=None, gt=0)
-    """The test's length. The default is 12 settling times, and 3 more for each input."""
-    switch_time: Minutes | None = Field(default=None, gt=0)
-    """The mean time between sign changes of a coefficient. The default is half the settling time."""
-    amplitudes: dict[str, PositiveFloat] = {}
-    """How far from its start each input may go. By default, an input with a price in the controller's target
-    layer has its own limits, and any other goes as far as in a step test."""
-    noise: bool = True
-    """Add each output's measurement noise."""
-    seed: int = Field(default=0, ge=0)
-    """Seed of the binary noise and of the measurement noise."""
-    source: str = ""
-    """Authors and year of ``published_gains``."""
-    published_gains: dict[str, dict[str, float]] = {}
-    """By output and input: re-identified gains from a publication, for the report to set beside ours."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +44,12 @@ class Reidentification:
         said = [
             f"'{y}' was outside its zone for {100 * t:.2g} % of the test." for y, t in outside.items() if t
         ]
+        old, new = (m.gains()[list(m.inputs)].to_numpy() for m in (self.old_model, self.model))
+        if len(old) == len(old.T) > 1 and np.linalg.det(old) * np.linalg.det(new) < 0:
+            said.append(
+                "The determinants of the old and the new gains differ in sign, so a controller would steer "
+                "the opposite way with each. Check which is right, by a test with larger amplitudes."
+            )
         return [*said, *self.identification.warnings, *(p for s in self.studies.values() for p in s.problems)]
 
     def runs_side_by_side(self) -> dict[str, list[Run]]:
@@ -108,82 +86,6 @@ class Reidentification:
         }
 
 
-def _test_layer(
-    process: Process, controller: Controller, old: LinearModel, settings: IdentificationSettings
-) -> dict[str, Any]:
-    """Return the changes to the case that give every input a price, and room to move."""
-    signals, start, layer = process.signals, process.plant().read(), controller.settings.target_layer
-    prices, inputs, zones = dict(layer.prices), {}, {}
-    for name in settings.amplitudes:
-        if name not in controller.inputs:
-            raise process.case.error(
-                "identification.amplitudes", f"no input '{name}'. {suggest(name, controller.inputs)}"
-            )
-    for name in controller.inputs:
-        signal = signals.inputs[name]
-        if prices.get(name) and name not in settings.amplitudes:
-            continue
-        reach = settings.amplitudes.get(name) or step_size(old, name, signals, start, response_time(old))
-        low, high = (
-            -math.inf if signal.min is None else signal.min,
-            math.inf if signal.max is None else signal.max,
-        )
-        inputs[name] = {
-            "min": max(start[name] - reach, min(low, start[name])),
-            "max": min(start[name] + reach, max(high, start[name])),
-        }
-        prices[name] = prices.get(name) or 1 / reach
-    for name in controller.outputs:
-        output = signals.outputs[name]
-        if name not in layer.limits and output.min is not None and output.max is not None:
-            margin = MARGIN * (output.max - output.min)
-            zones[name] = [
-                min(output.min + margin, max(start[name], output.min)),
-                max(output.max - margin, min(start[name], output.max)),
-            ]
-    changes = {"type": "ranked" if layer.type == "none" else layer.type, "prices": prices, "limits": zones}
-    return {
-        "inputs": inputs,
-        "controller": {"target_layer": changes | {"setpoint_ranks": None}, "setpoints": None},
-    }
-
-
-def _closed_loop_test(
-    process: Process, name: str, old: LinearModel, settings: IdentificationSettings
-) -> tuple[Run, Controller]:
-    controller = process.control_system(name, rto="off", model=old).controllers[name]
-    settling, step = response_time(old), process.sample_time
-    duration = settings.duration or step * math.ceil(settling * (12 + 3 * len(controller.inputs)) / step)
-    changes = _test_layer(process, controller, old, settings)
-    scenario = {
-        "name": TEST,
-        "duration": duration,
-        "noise": settings.noise,
-        "seed": settings.seed,
-        "rto": "off",
-    }
-    case = process.case.merged({"controllers": {name: {"target_layer": {}}}, "published": None}).merged(
-        {
-            "controllers": {name: changes["controller"]},
-            "inputs": changes["inputs"],
-            "scenarios": [scenario],
-            "control": {"sample_time": step},
-        }
-    )
-    prices = changes["controller"]["target_layer"]["prices"]
-    hold = (settings.switch_time or settling / 2) / step
-    signs = gbn(sample_count(duration, step), len(controller.inputs), hold, settings.seed)
-
-    def excite(sample: Sample) -> None:
-        now = zip(controller.inputs, signs[:, round(sample.time / step)], strict=True)
-        sample.system.set_prices({source: prices[source] * sign for source, sign in now})
-
-    (test,) = run(case, controllers=[name], model=old, hook=excite).runs
-    if test.error:
-        raise SolveError(f"the closed-loop test stopped: {test.error}")
-    return test, controller
-
-
 def reidentify(
     case: CaseLike | Process,
     *,
@@ -210,19 +112,20 @@ def reidentify(
         )
     old = process.checked(model) if model else process.model()
     say(f"Testing {process.case.name} under '{name}'")
-    test, controller = _closed_loop_test(process, name, old, chosen)
-    others = [source for source in old.sources if source not in controller.inputs]
-    old = old.select(inputs=controller.inputs, disturbances=others, outputs=controller.outputs)
+    test, old = closed_loop_test(process, name, old, chosen)
     say("Fitting the new model")
     data = test.measured[[*old.sources, *old.outputs]]
-    found = identify(data, old.inputs, old.outputs, disturbances=others, prior=old, same_sample=False)
+    found = identify(
+        data, old.inputs, old.outputs, disturbances=old.disturbances, prior=old, same_sample=False
+    )
     found = replace(found, model=replace(found.model, units=old.units))
     models = {"old": old, "new": found.model}
     assessments, studies = {}, {}
     if compare:
-        horizon = controller.settings.horizon and controller.settings.horizon * process.sample_time
         late = data.iloc[len(data) * 2 // 3 :]
-        horizon = horizon if horizon and horizon < len(late) * process.sample_time / 4 else None
+        tuning = process.case.section("controllers", dict[str, ControllerSettings]).get(name)
+        ahead = (tuning and tuning.horizon) or response_time(old) / process.sample_time / 2
+        horizon = min(ahead, len(late) / 4) * process.sample_time
         assessments = {key: assess(late, each, horizon=horizon) for key, each in models.items()}
     for key, each in models.items() if compare and "scenarios" in process.case else ():
         say(f"Running the scenarios with the {key} model")

@@ -93,12 +93,11 @@ def add_model_errors(page: Page, found: Identification) -> None:
         error = model_error(record.inputs, residual, frequencies, record.sample_time, horizon)
         for j, source in enumerate(model.sources):
             band = error.band[:, j]
+            floor = band.min() / 5
             lines = [
                 Line("model", frequencies, np.where(own[:, i, j] > 0, own[:, i, j], np.nan)),
-                Line("model of the error", frequencies, np.abs(error.response[:, j]) + 0 * band),
-                Line(
-                    "three standard deviations", frequencies, band, "dot", colour=GREY, band=(band / 30, band)
-                ),
+                Line("model of the error", frequencies, np.maximum(np.abs(error.response[:, j]), floor)),
+                Line("three standard deviations", frequencies, band, "dot", colour=GREY, band=(floor, band)),
             ]
             panels.append(Panel(f"{source} → {output}", lines, log=True))
     figure = chart(

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from traywise.base.errors import InputError
@@ -16,6 +17,7 @@ _SPACED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}) | dict.fromkeys(
     map(ord, "\u200b\u200e\u200f\ufeff\x1a\x00")
 )
+_TYPOGRAPHY |= {full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)}
 _NO_VALUE = re.compile(
     r"|[-?*.#]+|#.*|\[-?\d+\].*|n/?a|n\.a\.|nan|null|none|nil|[-+]?inf(inity)?|err(or)?|missing|invalid"
     r"|bad.*|.*timeout|.*fail(ed|ure)?|no (data|result|sample|good.*)|shutdown|scan off|intf shut"
@@ -26,7 +28,7 @@ _NO_VALUE = re.compile(
 
 def clean(cell: str) -> str:
     """Remove padding, invisible characters, and the marks by which spreadsheets keep a cell as text."""
-    text = cell.translate(_TYPOGRAPHY).strip()
+    text = (cell if cell.isascii() else unicodedata.normalize("NFC", cell)).translate(_TYPOGRAPHY).strip()
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1].strip()
     return text[1:] if re.match(r"'\s*[-=+@\d]", text) else text

@@ -13,7 +13,7 @@ def _when(seconds: float) -> pd.Timestamp:
 def _may_change(seconds: float) -> bool:
     """Clocks change on a Sunday night in spring or autumn."""
     time = _when(seconds)
-    return time.dayofweek == 6 and time.hour <= 3 and time.month in (3, 4, 9, 10, 11)
+    return time.day_of_week == 6 and time.hour <= 3 and time.month in (3, 4, 9, 10, 11)
 
 
 def _repeated_hours(seconds: np.ndarray) -> set[float]:

@@ -121,7 +121,8 @@ def _wide(columns: list[Column], times: dict[int, Stamps]) -> tuple[list[np.ndar
     for j in judges:
         named = position.get(quality.judged_tag(columns[j]))
         left = [i for i in numeric if i < j]
-        for i in [named] if named is not None else numeric if len(judges) == 1 else left[-1:]:
+        of_the_row = len(judges) == 1 and len(left) in (0, len(numeric))
+        for i in [named] if named is not None else numeric if of_the_row else left[-1:]:
             judged[i].append(columns[j])
     starts = sorted(i for i in times if i - 1 not in times)
     readings = {}

@@ -4,6 +4,7 @@ import codecs
 import csv
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -36,7 +37,9 @@ def read_lines(path: Path, sheet: str | None, encoding: str | None, notes: list[
         raise InputError(f"{path}: an old or password-protected Excel workbook. Save it as .xlsx or CSV")
     content = _utf8(raw, path, encoding, notes).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
     if b"\x00" in content[:4096]:
-        raise InputError(f"{path}: not a text file or an .xlsx workbook")
+        if re.search(rb"[\x01-\x08\x0e-\x19]", content[:4096]):
+            raise InputError(f"{path}: not a text file or an .xlsx workbook")
+        content = content.replace(b"\x00", b"")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content
@@ -59,8 +62,16 @@ def _utf8(raw: bytes, path: Path, encoding: str | None, notes: list[str]) -> byt
             raw.decode()
     except UnicodeDecodeError:
         notes.append("The file was read as Windows-1252. If names look wrong, give --encoding.")
-        return raw.decode("cp1252", errors="replace").encode()
+        return b"".join(map(_line_as_utf8, raw.splitlines(keepends=True)))
     return raw
+
+
+def _line_as_utf8(line: bytes) -> bytes:
+    """Files that were pasted together may change their encoding from line to line."""
+    try:
+        return line.decode().encode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace").encode()
 
 
 def _workbook(raw: bytes, path: Path, sheet: str | None, notes: list[str]) -> bytes:

@@ -99,8 +99,14 @@ def _first_data_row(rows: list[Row]) -> int:
         return bool(cells) and _is_value(cells[0]) and not row[0].startswith("#")
 
     def is_labelled_data(row: Row) -> bool:
-        """A word may stand in the first column of a row of numbers, as "IBP" does in a distillation."""
-        return len(row) == width > 1 and all(map(_is_value, row[1:])) and not _NOT_DATA.fullmatch(row[0])
+        """A word may stand first in a row of numbers, as "IBP" does in a distillation."""
+        later = [row[i] for i in valued[1:] if i < len(row) and not means_no_value(row[i])]
+        return (
+            len(row) >= width
+            and bool(later)
+            and all(map(_is_value, later))
+            and not _NOT_DATA.fullmatch(row[0])
+        )
 
     def is_header(row: Row) -> bool:
         words = [row[i] for i in valued if i < len(row) and not means_no_value(row[i])]
@@ -114,11 +120,9 @@ def _first_data_row(rows: list[Row]) -> int:
     # Rows of words between rows of data are data too, as in a column of "30 t/h" and plain numbers.
     wide = [i for i in range(headers[0], run) if data[i] and len(rows[i]) >= width > 2]
     start = next((i for i in [*wide, *range(headers[-1], len(rows))] if data[i]), len(rows))
-    while start - 1 > headers[0] and is_labelled_data(rows[start - 1]):
-        if any(len(row) >= width and not any(map(_is_value, row)) for row in rows[: start - 1]):
-            start -= 1
-        else:
-            break
+    named = next((i for i in headers if len(rows[i]) >= width and not any(map(_is_value, rows[i]))), start)
+    while start - 1 > named and is_labelled_data(rows[start - 1]):
+        start -= 1
     return start
 
 

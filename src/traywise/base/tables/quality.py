@@ -43,6 +43,7 @@ def condemned(column: Column) -> np.ndarray:
             return known & ((column.numbers < OPC_GOOD) | (column.numbers > 255))
         return known & (column.numbers != codes[counts.argmax()])
     good = [_GOOD.fullmatch(word) is not None for word in column.words]
-    if column.words and not any(good) and not any(map(_BAD.fullmatch, column.words)):
-        good[column.word_counts.argmax()] = True
+    if column.words and not any(good):
+        commonest = int(column.word_counts.argmax())
+        good[commonest] = not _BAD.fullmatch(column.words[commonest])
     return ~np.array([*good, True])[column.codes]

@@ -48,9 +48,10 @@ def _checked(path: Path | str) -> tuple[pd.DataFrame, list[str]]:
     times = [name for name in frame if _TIME.fullmatch(name)]
     known = [*_TEXTS, *_NUMBERS, *_DYNAMICS]
     for name in frame:
-        if name not in known + times:
+        # A column of remarks is harmless; one of numbers may be a misspelt dead time.
+        if name not in known + times and frame[name].dtype == float:
             raise InputError(f"{path}: unknown column '{name}'. {suggest(name, known)}")
-        if name not in _TEXTS and frame[name].dtype != float:
+        if name in (*_NUMBERS, *_DYNAMICS, *times) and frame[name].dtype != float:
             raise InputError(f"{path}: column '{name}' must hold numbers")
     for name in ("output", "input", *(times or ["gain"])):
         if name not in frame or frame[name].isna().any():

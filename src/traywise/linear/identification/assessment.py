@@ -10,7 +10,7 @@ import pandas as pd
 from traywise.base.errors import InputError
 from traywise.linear.identification.excitation import examine
 from traywise.linear.identification.findings import cut_warnings
-from traywise.linear.identification.output_error import fit_output
+from traywise.linear.identification.output_error import fit_output, gain_spread
 from traywise.linear.identification.problem import Problem
 from traywise.linear.identification.record import FEWEST_SAMPLES, Cut, Data, Record, prepare
 from traywise.linear.identification.result import nested
@@ -65,22 +65,29 @@ def predict_error(error: np.ndarray, ahead: int, order: int) -> np.ndarray:
     return predicted
 
 
-def _mismatch(
-    record: Record, error: pd.Series, simulated: pd.Series, moving: list[str], ramps: bool
-) -> float:
-    """Return the part of the error that follows from the inputs, over the size of their effect."""
-    inputs, size = record.inputs[moving], float(error.std())
+def _mismatch(record: Record, error: pd.Series, simulated: pd.Series, gains: pd.Series, ramps: bool) -> float:
+    """Return the part of the error that follows from the inputs that moved, over the size of their effect.
+
+    Inputs that move together can hide wrong gains, so the worst gain error that is certain counts as well.
+    """
+    inputs, size = record.inputs[gains.index], float(error.std())
     rows = np.flatnonzero(error.notna())
-    if not moving or len(rows) < FEWEST_SAMPLES:
+    if gains.empty or len(rows) < FEWEST_SAMPLES:
         return np.nan
     u = ((inputs - inputs.iloc[0]) / inputs.std()).to_numpy().T.copy()
     y = error.fillna(0.0).to_numpy() / (size or 1.0)
     sources, direct = list(range(len(u))), np.zeros(len(u), bool)
     problem = Problem(u, y, rows, sources, direct, record.restarts, integrating=ramps, max_order=2)
-    missed = _about_level(pd.Series(size * fit_output(problem, False, 0).forced, error.index), error, ramps)
+    fit = fit_output(problem, False, 0)
+    missed = _about_level(pd.Series(size * fit.forced, error.index), error, ramps)
     claimed = _about_level(simulated, error, ramps)
     effect = max(claimed.std(), (claimed + missed).std())
-    return float(missed.std() / effect) if effect > 0.1 * size else np.nan
+    if effect <= 0.1 * size or not effect:
+        return np.nan
+    errors, spreads = (size * values for values in gain_spread(fit))
+    own = (gains * inputs.std()).to_numpy() * (record.sample_time if ramps else 1.0)
+    certain = np.max(np.abs(errors) - 3 * spreads) / np.abs([own, own + errors]).max()
+    return float(max(missed.std() / effect, certain))
 
 
 def _about_level(series: pd.Series, known: pd.Series, ramps: bool) -> pd.Series:
@@ -148,7 +155,7 @@ def assess(
             "residue_std": residue.std(),
             "noise_std": (error - predict_error(held, 1, order)).std(),
             "predictable": 1 - residue.var() / (error.where(residue.notna()).var() or np.nan),
-            "mismatch": _mismatch(record, error, simulated[name], moving, ramps),
+            "mismatch": _mismatch(record, error, simulated[name], model.gains().loc[name, moving], ramps),
         }
         rows[name] = {**row, "verdict": _verdict(row)}
     warnings = [f"'{name}' did not move, so its channels were not put to the test." for name in still]
