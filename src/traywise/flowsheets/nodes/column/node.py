@@ -133,7 +133,8 @@ class ColumnNode(Node):
     def _side_freedoms(self, stripper_heat: str) -> list[str]:
         name, table = self.name, self.table
         paths = [f"{name}.duty[{number}]" for number in table.duties]
-        paths += [f"{name}.liquid_split", f"{name}.vapour_split"] if table.wall else []
+        paths += [f"{name}.liquid_split"] if table.wall else []
+        paths += [f"{name}.vapour_split"] if table.wall and not self.topology.equal_drops else []
         paths += [f"{owner}.flow" for owner in table.draws]
         paths += [f"{owner}.{word}" for owner in table.pumparounds for word in ("flow", "temperature_drop")]
         paths += [f"{owner}.flow" for owner in table.strippers]

@@ -35,6 +35,13 @@ def _liquid_held(value: str | float) -> str | float:
 
 
 Holdup = Annotated[str | float, AfterValidator(_liquid_held)]
+Reboiler = Annotated[bool, BeforeValidator(_as_flag, bool | Literal["none", "partial", "kettle"])]
+Phase = Annotated[
+    Literal["liquid", "vapour"], BeforeValidator(_british, Literal["liquid", "vapour", "vapor"])
+]
+Profile = Annotated[
+    list[Pressure] | dict[int, Pressure], BeforeValidator(_as_profile, str | list[str] | dict[str, str])
+]
 
 
 class TrayTable(Table):
@@ -60,7 +67,7 @@ class DrawTable(Table):
 
     stage: int
     """The stage that it leaves. A liquid draw on stage 1 gives a partial condenser a liquid product too."""
-    phase: Annotated[Literal["liquid", "vapour"], BeforeValidator(_british)] = "liquid"
+    phase: Phase = "liquid"
     """The phase that is drawn."""
     flow: Setting | None = None
     """Without it, the draw needs a spec."""
@@ -94,7 +101,7 @@ class StripperTable(Table):
     """The column's stage whose liquid it takes."""
     return_stage: int | None = None
     """The column's stage that takes its vapour; by default the one above the draw."""
-    reboiler: Annotated[bool, BeforeValidator(_as_flag)] = False
+    reboiler: Reboiler = False
     """Whether its last stage is a reboiler, which needs a spec."""
     draw: Setting | None = None
     """The liquid that it takes. Give this, its product's flow, or a spec."""
@@ -136,9 +143,9 @@ class ColumnTable(Table):
     """With the condenser and the reboiler, where it has them."""
     condenser: Literal["total", "partial", "none"] = "total"
     """The distillate of a partial condenser, or of none, is vapour."""
-    reboiler: Annotated[bool, BeforeValidator(_as_flag)] = True
+    reboiler: Reboiler = True
     """False for an absorber or a steam-stripped column, whose last stage is then an equilibrium sump."""
-    pressure: Annotated[list[Pressure] | dict[int, Pressure], BeforeValidator(_as_profile)]
+    pressure: Profile
     """One value, [top, bottom], one for each stage, or { stage = value } with straight lines between."""
     hydraulic_pressure: bool = False
     """Add each tray's pressure drop, which follows its load, to ``pressure``."""
