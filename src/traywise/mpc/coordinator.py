@@ -17,6 +17,7 @@ from traywise.mpc.capacity import Capacity
 from traywise.mpc.controller import Controller
 from traywise.mpc.result import ControlResult
 from traywise.mpc.settings import ControllerSettings, Duration, Sensor, require
+from traywise.mpc.tuning import Dynamics, samples_to
 
 #: Its local controller vouches for a capacity, so no value or repetition makes one suspect.
 _TRUSTED = Sensor(min=-1e29, max=1e29, resolution=1e29, timeout=1e12)
@@ -52,7 +53,7 @@ class CoordinatorSettings(Table):
     """A stored model from step tests with the local controllers closed, or "steptest" for a run to make them.
     An output with a unit's name is its remaining capacity."""
     controller: ControllerSettings = ControllerSettings()
-    """Tuning, as for any controller. Default: QDMC, half as fast as the slowest local controller."""
+    """Tuning, as for any controller. Default: QDMC, slower than the local controllers and the flows."""
 
     def check(self, controllers: Mapping[str, Controller], signals: Signals) -> None:
         """Refuse settings that do not fit the local controllers and the signals."""
@@ -124,11 +125,13 @@ class Coordinator(Controller):
         self._units, self._controllers = table.units, controllers
         table.check(controllers, signals)
         own = table.controller
+        network = _network(table, model)
+        lag = np.quantile(samples_to(0.63, Dynamics.of(network.discretize(table.sample_time)).envelope), 0.75)
         slowest = max(controllers[name].tuning["response_time"] for name in table.units)
         defaults = {
             "type": "qdmc",
             "feedback": "kalman",
-            "response_time": max(2 * slowest, 3 * table.sample_time),
+            "response_time": max(2 * slowest, max(lag, 3) * table.sample_time),
         }
         given = own.model_dump(exclude_unset=True)
         if table.horizon:
@@ -136,9 +139,7 @@ class Coordinator(Controller):
         given["target_layer"] = given.get("target_layer", {}) | {"prices": table.prices}
         given["sensors"] = dict.fromkeys(table.units, _TRUSTED) | own.sensors
         outputs = signals.outputs | {name: Output(min=unit.back_off) for name, unit in table.units.items()}
-        super().__init__(
-            _network(table, model), table.sample_time, defaults | given, replace(signals, outputs=outputs)
-        )
+        super().__init__(network, table.sample_time, defaults | given, replace(signals, outputs=outputs))
         #: Where each capacity was heading at the last sample, and the back-offs of the units that are out.
         self._heading: dict[str, float] = {}
         self._set_aside: dict[str, float] = {}

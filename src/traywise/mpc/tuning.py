@@ -30,7 +30,7 @@ class Dynamics:
 
     @classmethod
     def of(cls, model: SampledModel) -> "Dynamics":
-        slowest = abs(np.linalg.eigvals(model.transition)).max(initial=0.5)
+        slowest = min(abs(np.linalg.eigvals(model.transition)).max(initial=0.5), 1 - 1e-9)
         samples = model.head + int(np.clip(-4 / np.log(slowest), _RAMP_SAMPLES, _LONGEST_RESPONSE))
         envelope = np.maximum.accumulate(abs(model.step_response(samples)))
         delays = np.maximum((envelope > 1e-3 * envelope[-1]).argmax(axis=0) - 1, 0)
@@ -38,6 +38,12 @@ class Dynamics:
             end = min(delays[i].max() + _RAMP_SAMPLES, samples)
             envelope[end:, i] = envelope[end, i]
         return cls(envelope, delays)
+
+
+def samples_to(share: float, envelope: np.ndarray) -> np.ndarray:
+    """Return the sample at which each output has made ``share`` of its response."""
+    size = np.linalg.norm(envelope, axis=2)
+    return np.argmax(size >= share * size[-1], axis=0)
 
 
 @dataclass(frozen=True)
@@ -89,11 +95,11 @@ def tune(
     inputs = len(model.inputs)
     envelope = (dynamics.envelope * scaling.channels)[:, :, :inputs]
     delays = dynamics.delays[:, :inputs]
-    size = np.linalg.norm(envelope, axis=2)
+    reach = np.linalg.norm(envelope[-1], axis=1)
     output_weights = weights(settings.output_weights, model.outputs, scaling.output, 1.0)
-    delay = (delays * envelope[-1] ** 2).sum(axis=1) / size[-1] ** 2
-    lag = np.maximum((size >= 0.63 * size[-1]).argmax(axis=0) - delay, 1)
-    settling = (size >= 0.95 * size[-1]).argmax(axis=0)
+    delay = (delays * envelope[-1] ** 2).sum(axis=1) / reach**2
+    lag = np.maximum(samples_to(0.63, envelope) - delay, 1)
+    settling = samples_to(0.95, envelope)
     response = max(2.0, _RESPONSE * float(np.quantile(delay + np.sqrt(lag) / 2, 0.75)))
     if settings.response_time:
         response = max(settings.response_time / sample_time, 0.5)
@@ -124,7 +130,7 @@ def tune(
     if settings.target_layer.type == "none" or settings.type == "ihmpc-robust":
         # Targets may now conflict with zones. An input must overcome its own transient, and zones must win.
         input_slack = input_slack + (output_weights * lag) @ envelope[-1] ** 2
-        output_slack = np.maximum(output_slack, 1e4 * input_slack.max() / size[-1] ** 2)
+        output_slack = np.maximum(output_slack, 1e4 * input_slack.max() / reach**2)
     zone_weights = output_weights * (settings.type == "qdmc")
     return Tuning(
         response,
