@@ -113,6 +113,7 @@ class Network:
                     target = self._target(address)
                     inlet = target.accept(address, stage if dot else None)
                 self.streams[name] = Connection(name, node.name, port, target.name, inlet)
+                target.sources[inlet] = (node, port)
                 if isinstance(node, FeedNode) and isinstance(target, ColumnNode):
                     node.destination_pressure = target.nominal_pressure(inlet)
         if isinstance(node, ReboilerCondenserNode):

@@ -38,9 +38,7 @@ class Owner:
 def stage_position(text: str, stages: Mapping[int, int], owner: str) -> tuple[int, int]:
     """Return the number and the position of the stage written as a number, "top" or "bottom"."""
     text, first, last = text.strip(), min(stages), max(stages)
-    number = {"top": first, "bottom": last}.get(
-        text, int(text) if text.isdecimal() and len(text) < 9 else 0
-    )
+    number = {"top": first, "bottom": last}.get(text, int(text) if text.isdecimal() and len(text) < 9 else 0)
     if number not in stages:
         raise InputError(f"'{owner}' has no stage '{text}': its stages are {first} to {last}, from the top")
     return number, stages[number]

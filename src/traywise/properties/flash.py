@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
-from traywise.base.errors import SolveError
+from traywise.base.errors import InfeasibleError, SolveError
 from traywise.properties.method import Method
+from traywise.properties.roots import bracketed_root
 
 COLDEST, HOTTEST = 15.0, 1500.0
 #: ln K of water that does not dissolve.
@@ -58,10 +58,27 @@ def _state(method: Method, t: float, p: float, fraction: float, x: np.ndarray, y
     return Flash(t, p, fraction, x, y, x is not y, float(enthalpy))
 
 
-def _root(function: Callable[[float], float], low: float, high: float, what: str) -> float:
-    if not function(low) * function(high) <= 0:
+def _root(function: Callable[[float], float], low: float, high: float, what: str, tolerance: float) -> float:
+    if (root := bracketed_root(function, low, high, tolerance)) is None:
         raise SolveError(f"no temperature between {COLDEST:g} and {HOTTEST:g} K gives {what}")
-    return float(brentq(function, low, high, xtol=1e-10))
+    return root
+
+
+def _vapour_fraction(z: np.ndarray, k: np.ndarray) -> float:
+    root = bracketed_root(lambda fraction: _excess(z, k, fraction), 0.0, 1.0, 1e-14)
+    return float(_excess(z, k, 0.0) > 0) if root is None else root
+
+
+def rough_temperature(method: Method, z: np.ndarray, fraction: float, pressure: float) -> float:
+    """Return where rough K-values give a vapour fraction, or else the nearer of the coldest and the hottest."""
+    cold, hot = (method.rough_log_k(t, pressure) for t in (COLDEST, HOTTEST))
+
+    def excess(share: float) -> float:
+        return _excess(z, np.exp(_wet(method, cold + share * (hot - cold))), fraction)
+
+    share = bracketed_root(excess, 0.0, 1.0, 1e-7)
+    share = float(excess(0.0) < 0) if share is None else share
+    return 1 / ((1 - share) / COLDEST + share / HOTTEST)
 
 
 def at_temperature(method: Method, z: np.ndarray, temperature: float, pressure: float) -> Flash:
@@ -69,12 +86,7 @@ def at_temperature(method: Method, z: np.ndarray, temperature: float, pressure: 
     values = rough = _wet(method, method.rough_log_k(temperature, pressure))
     for _ in range(200):
         k = np.exp(values)
-        if _excess(z, k, 0.0) <= 0:
-            fraction = 0.0
-        elif _excess(z, k, 1.0) >= 0:
-            fraction = 1.0
-        else:
-            fraction = brentq(lambda f, k=k: _excess(z, k, f), 0.0, 1.0, xtol=1e-14)
+        fraction = _vapour_fraction(z, k)
         x, y = _split(z, k, fraction)
         values, previous = log_k(method, temperature, pressure, x, y), values
         if np.abs(values[z > 0]).max() < 1e-4 and method.root_count:
@@ -90,35 +102,62 @@ def at_temperature(method: Method, z: np.ndarray, temperature: float, pressure: 
 
 def at_vapour_fraction(method: Method, z: np.ndarray, fraction: float, pressure: float) -> Flash:
     """Flash at a vapour fraction and P: 0 is the bubble point and 1 the dew point."""
-    what = f"a vapour fraction of {fraction:g} at {pressure / 1e5:.4g} bar"
+    if found := _boil(method, z, fraction, pressure):
+        return found
+    # Near the critical point, only a start from a slightly lower pressure keeps the phases apart.
+    found = next(filter(None, (_boil(method, z, fraction, pressure / 2**k) for k in range(1, 8))), None)
+    what = f"no temperature gives a vapour fraction of {fraction:g} at {pressure / 1e5:.4g} bar"
+    if found is None:
+        raise SolveError(f"{what}: the mixture holds gas that does not dissolve. Give a temperature")
+    ratio = 1.2
+    while ratio > 1.002:
+        if higher := _boil(method, z, fraction, min(found.pressure * ratio, pressure), found):
+            found = higher
+            if found.pressure == pressure:
+                return found
+        else:
+            ratio **= 0.4
+    raise InfeasibleError(
+        f"{what}: that is above the mixture's critical pressure. "
+        f"The highest pressure with two phases is about {0.995 * found.pressure / 1e5:.3g} bar"
+    )
+
+
+def _boil(
+    method: Method, z: np.ndarray, fraction: float, pressure: float, near: Flash | None = None
+) -> Flash | None:
+    """Find the temperature by successive substitution, from rough K-values or from a state ``near``."""
 
     def rough(t: float) -> np.ndarray:
         return _wet(method, method.rough_log_k(t, pressure))
 
-    t = _root(lambda t: _excess(z, np.exp(rough(t)), fraction), COLDEST, HOTTEST, what)
-    values, retreats = rough(t), 0
+    t, retreats = rough_temperature(method, z, fraction, pressure), 0
+    values = rough(t)
+    if near:
+        t += near.temperature - rough_temperature(method, z, fraction, near.pressure)
+        values = log_k(method, near.temperature, near.pressure, near.x, near.y)
     for _ in range(300):
         x, y = _split(z, np.exp(values), fraction)
         new = log_k(method, t, pressure, x, y)
-        if method.root_count and np.abs(new[z > 0]).max() < 1e-3 and alike(method, t, pressure, x, y):
+        if method.root_count and np.abs(new[z > 0]).max() < 1e-2 and alike(method, t, pressure, x, y):
             # Only one root exists here: the two-phase region lies on its other side, if anywhere.
-            if (retreats := retreats + 1) > 12:
+            if (retreats := retreats + 1) > 8:
                 break
             covolume, free = method.at(t, pressure).roots(list(z), True)
-            t *= 1 + (-0.02 if free > 2.95 * covolume else 0.02) / retreats**0.5
+            t *= 1 + (-0.01 if free > 2.95 * covolume else 0.01) / retreats
             values = rough(t)
             continue
         gradient = (rough(t * 1.0001) - rough(t)) / (t * 1e-4)
         excess = _excess(z, np.exp(new), fraction)
         slope = (_excess(z, np.exp(new + 0.01 * gradient), fraction) - excess) / 0.01
+        if not (slope > 0 and COLDEST <= t <= HOTTEST):
+            break
         step = float(np.clip(-excess / slope, -0.03 * t, 0.03 * t))
-        settled = abs(step) < 1e-7 and np.abs(new - values).max() < 1e-7
+        settled = abs(step) < 1e-6 and np.abs(new - values).max() < 1e-6
         t, values = t + step, new + step * gradient
         if settled:
             return _state(method, t, pressure, fraction, x, y)
-    raise SolveError(
-        f"no temperature gives {what}: that is above the mixture's critical pressure, or near it"
-    )
+    return None
 
 
 def alike(method: Method, temperature: float, pressure: float, x: np.ndarray, y: np.ndarray) -> bool:
@@ -141,7 +180,7 @@ def at_enthalpy(
         low, high, width = max(low - width, COLDEST), low, 2 * width
     while excess(high) < 0 and high < HOTTEST:
         low, high, width = high, min(high + width, HOTTEST), 2 * width
-    t = low if low == high else _root(excess, low, high, f"an enthalpy of {enthalpy / 1e3:.4g} kJ/mol")
+    t = low if low == high else _root(excess, low, high, f"an enthalpy of {enthalpy / 1e3:.4g} kJ/mol", 1e-9)
     found = at_temperature(method, z, t, pressure)
     if abs(found.enthalpy - enthalpy) < 1e-2:
         return found

@@ -35,6 +35,8 @@ class Node(ABC):
         self.inlets: list[str] = []
         #: By port. Every outlet has a name here.
         self.outlets: dict[str, Outlet] = {}
+        #: By inlet: the unit and the port that it comes from.
+        self.sources: dict[str, tuple[Node, str]] = {}
 
     @property
     def addresses(self) -> list[str]:
@@ -73,6 +75,16 @@ class Node(ABC):
     @property
     def inlet_ports(self) -> list[Port]:
         return [self.port(name) for name in self.inlets]
+
+    @property
+    def given_flows(self) -> set[int]:
+        """The flows and compositions that are known before it is solved: its inlets', and the feeds'."""
+        ports, reached = self.inlet_ports, [self]
+        for node in reached:
+            for source, port in node.sources.values():
+                ports += [source.port(port)] if node is self or not source.inlets else []
+                reached += [] if source in reached else [source]
+        return {int(i) for port in ports for i in (port.flow, *port.composition)}
 
     @property
     def lowest_inlet_pressure(self) -> Formula:

@@ -1,194 +1,201 @@
-"""A column's first guess: filled with the liquid of its flashed feed, at flows that suit its specs."""
+"""A column's first guess: products by a shortcut, flows at constant molar overflow, and a rough profile."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.optimize import brentq, least_squares
-from scipy.special import expit
 
 from traywise.base.errors import SolveError
-from traywise.flowsheets.quantity import Held, Hold
+from traywise.flowsheets.nodes.column.products import estimate_products, least_vapour
+from traywise.flowsheets.nodes.column.sketch import Sketch
+from traywise.flowsheets.nodes.column.traffic import Traffic
+from traywise.flowsheets.quantity import Held
 from traywise.properties import flash
+from traywise.properties.method import ConstantVolatility
 
 if TYPE_CHECKING:
     from traywise.flowsheets.nodes.column.node import ColumnNode
 
+#: Moles that a mole of stripping steam is taken to vaporise.
+_STRIPPED = 0.4
 
-def guess_column(node: "ColumnNode", z: np.ndarray, held: Held) -> None:
-    v, view, topology, table = node.v, node.view, node.topology, node.table
-    for j, stage in enumerate(topology.stages):
-        source = (
-            v[f"top_pressure_{stage.shell}"]
-            if stage.pressure_from is None
-            else v["pressure"][stage.pressure_from]
-        )
-        z[v["pressure"][j]] = z[source] + stage.drop_share * z[v["pressure_drop"]]
+
+def guess_column(node: "ColumnNode", z: np.ndarray, held: Held, flat: bool = False) -> None:
+    """Fill in a column's variables. With ``flat``, every stage starts with the liquid of the flashed feed."""
+    v, method, table = node.v, node.method, node.table
+    _set_pressures(node, z)
     pressure = float(z[v["pressure"]].mean())
     feed, composition, enthalpy, temperature = node.mixed_inlets(z)
-    products = _split(node, z, held, feed, composition, pressure)
-    state = None
-    if not table.reboiler and table.condenser == "none":
-        state = flash.at_enthalpy(node.method, composition, enthalpy, pressure, temperature)
+    dry = np.arange(len(composition)) != method.free_water
+    moles = feed * composition * dry
+    if not moles.sum() > 1e-12:
+        raise SolveError(f"nothing flows into '{node.name}'" + ("" if dry.all() else " but free water"))
+    middle = np.mean([flash.rough_temperature(method, moles / moles.sum(), f, pressure) for f in (0.1, 0.9)])
+    estimate_products(node, z, held, moles, method.rough_log_k(middle, pressure))
+    adiabatic, state = not table.reboiler and table.condenser == "none", None
+    if adiabatic:
+        state = flash.at_enthalpy(method, composition, enthalpy, pressure, temperature)
     if state is None or not state.two_phase:
-        overhead = 1 - products["bottoms"] / feed
-        try:
-            state = flash.at_vapour_fraction(
-                node.method, composition, float(np.clip(overhead, 0.02, 0.9)), pressure
-            )
-        except SolveError as error:
-            raise SolveError(f"'{node.name}': {error}") from None
+        overhead = float(np.clip(1 - z[node.port("bottoms").flow] / moles.sum(), 0.02, 0.9))
+        state = _boiling(node, composition, 1 - (1 - overhead) * moles.sum() / feed, pressure)
     z[v["x"]], z[v["y"]], z[v["temperature"]] = state.x, state.y, state.temperature
-    _to_bubble_points(node, z)
-    top = products.get("distillate", 0.0)
-    reflux = max(2 * top, 0.5 * feed)
-    z[v["liquid"]], z[v["vapour"]] = reflux, reflux + top
-    if table.condenser == "total":
-        z[v["vapour"][0]] = 0.0
-    for link in topology.links:
-        if link.to is None:
-            z[view.flow_index(link)] = products[link.name]
-        elif link.draw:
-            z[view.flow_index(link)] = reflux
-    latent = float(np.mean(z[v["vapour_enthalpy"]] - z[v["liquid_enthalpy"]]))
-    for j, stage in enumerate(topology.stages):
-        if stage.vessel:
-            z[v[f"level_{j}"]] = 0.5
-            if stage.heated:
-                z[v[f"duty_{j}"]] = (
-                    (-1 if j == 0 and table.condenser != "none" else 1) * latent * (reflux + top)
-                )
-    for name in table.strippers:
-        last = max(node.layout.sections[name].values())
-        z[v["vapour"][last]] = 0.25 * z[v["liquid"][last]]
-    cold = [(f"return_{link.name}", link.source, 30.0) for link in topology.links if link.cooled]
-    cold += [
+    _set_enthalpies(node, z, held)
+    for link in node.topology.products:
+        z[node.view.composition_indices(link.phase, link.source)] = z[node.port(link.name).composition]
+    log_k = flash.log_k(method, state.temperature, pressure, state.x, state.y)
+    latent = max(float(z[v["vapour_enthalpy"][0]] - z[v["liquid_enthalpy"][0]]), _latent(node, state))
+    fed, flashed = _inlets(node, z, state.temperature, latent)
+    top = z[node.port("distillate").flow] if "distillate" in node.outlets else 0.0
+    reflux = 0.0
+    if top:
+        made = node.port("distillate").component_flows(z)
+        reflux = max(least_vapour(moles, made, log_k, flashed.sum()) - top, 0.3 * top)
+        reflux *= 1 + len(table.draws) + len(table.strippers)
+    flows = Traffic(node, z, held, fed[:, dry].sum(axis=1), flashed, latent).settle(z, min(reflux, 30 * feed))
+    offset = np.where(dry, log_k - method.rough_log_k(state.temperature, pressure), 0.0)
+    sketch = Sketch(method, node.topology, flows, z[v["pressure"]], _log_k(node, z[v["pressure"]], offset))
+    steam = np.zeros(len(fed)) if dry.all() else sketch.steam(fed[:, ~dry].sum(axis=1))
+    if flat or adiabatic or table.stages == 1:
+        z[v["x"]], z[v["y"]] = state.x, state.y
+    else:
+        z[v["x"]], z[v["y"]], z[v["temperature"]] = sketch.profile(fed * dry, z[v["temperature"]], steam)
+    z[v["vapour"]] += steam * ~sketch.decants
+    if dry.all() and not adiabatic:
+        _to_bubble_points(node, z)
+    _set_enthalpies(node, z, held)
+    _set_outlets(node, z, feed - moles.sum())
+
+
+def _set_pressures(node: "ColumnNode", z: np.ndarray) -> None:
+    v = node.v
+    for j, stage in enumerate(node.topology.stages):
+        above = stage.pressure_from
+        source = v[f"top_pressure_{stage.shell}"] if above is None else v["pressure"][above]
+        z[v["pressure"][j]] = z[source] + stage.drop_share * z[v["pressure_drop"]]
+
+
+def _boiling(node: "ColumnNode", composition: np.ndarray, fraction: float, pressure: float) -> flash.Flash:
+    try:
+        return flash.at_vapour_fraction(node.method, composition, fraction, pressure)
+    except SolveError as error:
+        raise SolveError(f"'{node.name}': {error}") from None
+
+
+def _latent(node: "ColumnNode", state: flash.Flash) -> float:
+    """The heat that condenses a mole of the vapour, which is more than the phases' difference if it is light."""
+    at = node.method.at(state.temperature, state.pressure)
+    ideal = float(state.x @ np.array(at.ideal_enthalpies)) - at.phase(list(state.x), True).enthalpy
+    return max(0.6 * ideal, 2e3)
+
+
+def _log_k(
+    node: "ColumnNode", pressure: np.ndarray, offset: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return ln K by stage as a function of temperature. A rough ln K is a straight line in 1/T."""
+    cold, hot = (node.method.rough_log_k(t, pressure).T for t in (250.0, 500.0))
+    slope = 500 * (hot - cold)
+    level = hot + slope / 500 + offset
+    return lambda temperature: np.clip(level - slope / temperature[:, None], -60, 60)
+
+
+def _vapour_share(node: Any, port: str, z: np.ndarray) -> float:
+    """Return the vapour fraction of what enters a unit's port."""
+    source, outlet = node.sources[port]
+    if "vapour_fraction" in source.v:
+        return float(z[source.v["vapour_fraction"]])
+    if "vapour" in source.v:
+        return float(any(link.name == outlet and link.phase == "vapour" for link in source.topology.products))
+    return _vapour_share(source, source.inlets[0], z)
+
+
+def _inlets(
+    node: "ColumnNode", z: np.ndarray, temperature: float, latent: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return, by stage, the components' flows that enter and the vapour that they make, less free water."""
+    method, count = node.method, len(node.topology.stages)
+    fed, flashed = np.zeros((count, len(method.names))), np.zeros(count)
+    warm, cool = (np.array(method.at(temperature + rise, 1e5).ideal_enthalpies) for rise in (1.0, 0.0))
+    for name, j in node.feeds:
+        port = node.port(name)
+        if not z[port.composition].any():
+            continue
+        moles = np.maximum(port.component_flows(z), 0.0)
+        water = 0.0 if method.free_water is None else moles[method.free_water]
+        share = _vapour_share(node, name, z)
+        if node.table.reboiler and not water and not isinstance(method, ConstantVolatility):
+            share += np.clip(
+                z[port.composition] @ (warm - cool) * (z[port.temperature] - temperature) / latent, -1, 0.5
+            )
+        fed[j] += moles
+        flashed[j] += share * (moles.sum() - water) + _STRIPPED * water
+    return fed, flashed
+
+
+def _to_bubble_points(node: "ColumnNode", z: np.ndarray) -> None:
+    """Bring each stage's temperature and vapour to the bubble point of its liquid, by the true method."""
+    v, method = node.v, node.method
+    pressure, x = z[v["pressure"]], z[v["x"]]
+    for _ in range(8):
+        temperature = z[v["temperature"]]
+        at = method.at(temperature, pressure)
+        liquid, vapour = at.phase(list(x.T), True), at.phase(list(z[v["y"]].T), False)
+        rough = method.rough_log_k(temperature, pressure)
+        log_k = np.subtract(liquid.log_fugacity_coefficients, vapour.log_fugacity_coefficients)
+        # Where the cubic has one root only, its K-values are all 1 and say nothing.
+        alike = np.broadcast_to(vapour.volume < 1.3 * liquid.volume, pressure.shape)
+        y = x * np.exp(np.where(alike, rough, log_k)).T
+        total = y.sum(axis=1)
+        z[v["y"]] = y = y / total[:, None]
+        slopes = ((method.rough_log_k(temperature + 1, pressure) - rough).T * y).sum(axis=1)
+        step = np.clip(-np.log(total) / slopes, -0.05 * temperature, 0.05 * temperature)
+        if alike.any() and method.root_count:
+            covolume, free = liquid.roots
+            step = np.where(alike, np.where(free > 2.95 * covolume, -0.012, 0.012) * temperature, step)
+        z[v["temperature"]] += step
+        if np.abs(step).max() < 0.3:
+            break
+
+
+def _set_enthalpies(node: "ColumnNode", z: np.ndarray, held: Held) -> None:
+    v, topology = node.v, node.topology
+    node.repair(z)
+    liquid, vapour = node.view.phases(z, slice(None))
+    z[v["liquid_enthalpy"]], z[v["vapour_enthalpy"]] = liquid.enthalpy, vapour.enthalpy
+    cold = [
         ("subcooled", j, z[v["subcooling"]]) for j, stage in enumerate(topology.stages) if stage.subcooled
     ]
+    for owner in node.table.pumparounds:
+        link, drop = node.layout.named[owner], 40.0
+        if hold := held.get(f"{owner}.temperature_drop"):
+            drop = hold.value
+        elif hold := held.get(f"{owner}.return_temperature"):
+            drop = z[v["temperature"][link.source]] - hold.value
+        elif (hold := held.get(f"{owner}.duty")) and hold.value > 0:
+            drop = -drop
+        cold.append((f"return_{link.name}", link.source, drop))
     for name, j, drop in cold:
-        z[v[f"{name}_temperature"]] = z[v["temperature"][j]] - drop
-        liquid = node.method.at(z[v[f"{name}_temperature"]], z[v["pressure"][j]]).phase(
-            list(z[v["x"][j]]), True
-        )
+        z[v[f"{name}_temperature"]] = temperature = max(z[v["temperature"][j]] - drop, flash.COLDEST)
+        liquid = node.method.at(temperature, z[v["pressure"][j]]).phase(list(z[v["x"][j]]), True)
         z[v[f"{name}_enthalpy"]], z[v[f"{name}_roots"]] = liquid.enthalpy, liquid.roots
-    for link in topology.products:
+
+
+def _set_outlets(node: "ColumnNode", z: np.ndarray, water: float) -> None:
+    v, view = node.v, node.view
+    for link in node.topology.products:
         port, j = node.port(link.name), link.source
-        z[port.flow], z[port.pressure] = products[link.name], z[v["pressure"][j]]
+        z[port.flow], z[port.pressure] = z[view.flow_index(link)], z[v["pressure"][j]]
         z[port.composition] = z[view.composition_indices(link.phase, j)]
         z[port.temperature] = z[view.liquid_index("temperature", j)]
         z[port.enthalpy] = z[
             view.liquid_index("enthalpy", j) if link.phase == "liquid" else v["vapour_enthalpy"][j]
         ]
-    for j in topology.heat_ports:
+    for j in node.topology.heat_ports:
         z[v[f"heated_temperature_{j}"]] = z[v["temperature"][j]]
+    for j, stage in enumerate(node.topology.stages):
+        if stage.vessel:
+            z[v[f"level_{j}"]] = 0.5
     if "water" in node.outlets:
-        port = node.port("water")
-        z[port.flow], z[port.temperature] = feed * composition[node.method.free_water], z[v["temperature"][0]]
-
-
-def _to_bubble_points(node: "ColumnNode", z: np.ndarray) -> None:
-    """Bring each stage's temperature and vapour to the bubble point of its liquid, at its own pressure."""
-    v, method = node.v, node.method
-    for _ in range(4 if np.ptp(z[v["pressure"]]) and method.free_water is None else 0):
-        node.repair(z)
-        liquid, vapour = node.view.phases(z, slice(None))
-        y = (
-            z[v["x"]]
-            * np.exp(np.subtract(liquid.log_fugacity_coefficients, vapour.log_fugacity_coefficients)).T
-        )
-        temperature, pressure, total = z[v["temperature"]], z[v["pressure"]], y.sum(axis=1)
-        z[v["y"]] = y / total[:, None]
-        slopes = method.rough_log_k(temperature + 1, pressure) - method.rough_log_k(temperature, pressure)
-        z[v["temperature"]] -= np.clip(np.log(total) / (slopes.T * z[v["y"]]).sum(axis=1), -15, 15)
-    node.repair(z)
-    liquid, vapour = node.view.phases(z, slice(None))
-    z[v["liquid_enthalpy"]], z[v["vapour_enthalpy"]] = liquid.enthalpy, vapour.enthalpy
-
-
-def _split(
-    node: "ColumnNode", z: np.ndarray, held: Held, feed: float, composition: np.ndarray, pressure: float
-) -> dict[str, float]:
-    """Estimate each product's flow, by fitting Fenske-like distributions to the specs on the products."""
-    method, table = node.method, node.table
-    height = {
-        link.name: _height(node, link.source) - (link.phase == "vapour") / 2
-        for link in node.topology.products
-    }
-    names = sorted(height, key=height.__getitem__)
-    if len(names) == 1:
-        return {names[0]: feed}
-    dry = composition * (np.arange(len(composition)) != method.free_water)
-    ports = [node.port(name) for name in names]
-
-    def boiling(x: np.ndarray, sign: float) -> float:
-        def excess(t: float) -> float:
-            return float(
-                np.log(x @ np.exp(np.clip(sign * method.rough_log_k(t, pressure), -200, 200)) / x.sum())
-            )
-
-        return (
-            brentq(excess, flash.COLDEST, flash.HOTTEST, xtol=0.01)
-            if excess(flash.COLDEST) * excess(flash.HOTTEST) < 0
-            else 400.0
-        )
-
-    volatility = method.rough_log_k((boiling(dry, 1) + boiling(dry, -1)) / 2, pressure)
-    volatility = (volatility - volatility[dry > 0].min()) / max(np.ptp(volatility[dry > 0]), 1e-6)
-    known = {int(i) for port in [*ports, *node.inlet_ports] for i in (port.flow, *port.composition)}
-    own = {int(i) for port in ports for i in (port.flow, *port.composition)}
-    specs: list[Hold] = [
-        h
-        for h in held.values()
-        if h.spec and own & set(h.quantity.reads()) and known >= set(h.quantity.reads())
-    ]
-
-    def distribute(parameters: np.ndarray) -> np.ndarray:
-        """The parameters are the log of the sharpness, and the logit of each product's share of the rest."""
-        rest, sharpness, flows = feed * dry + 1e-30, np.exp(np.clip(parameters[0], -3, 7)), []
-        for share in expit(np.clip(parameters[1:], -12, 12)):
-            cut = brentq(
-                lambda a, r=rest, s=share: r @ expit(sharpness * volatility - a) - s * r.sum(),
-                -20,
-                sharpness + 20,
-            )
-            taken, rest = (
-                rest * expit(sharpness * volatility - cut),
-                rest * expit(cut - sharpness * volatility),
-            )
-            flows.append(taken + 1e-200)
-        flows.append(rest + 1e-200)
-        for port, moles in zip(ports, flows, strict=True):
-            z[port.flow], z[port.composition] = moles.sum(), moles / moles.sum()
-        return z[[port.flow for port in ports]]
-
-    def misfit(parameters: np.ndarray) -> np.ndarray:
-        distribute(parameters)
-        return np.r_[
-            [_scaled(h, h.quantity(z)) - _scaled(h, h.value) for h in specs], 1e-3 * (parameters - prior)
-        ]
-
-    prior = np.r_[np.log(min(table.stages, 20.0)), -np.log(np.arange(len(names) - 1, 0, -1))]
-    best = prior
-    if specs:
-        starts = [prior]
-        if not all(h.quantity.quick for h in specs) and len(names) == 2:
-            edges = np.cumsum(dry[np.argsort(-volatility)])[:-1].clip(1e-4, 1 - 1e-4)
-            starts += [np.array([prior[0], np.log(edge / (1 - edge))]) for edge in edges]
-        starts.sort(key=lambda start: float(np.sum(misfit(start) ** 2)))
-        fits = [least_squares(misfit, start, max_nfev=25, xtol=1e-4) for start in starts[:2]]
-        best = min(fits, key=lambda fit: fit.cost).x
-    return dict(zip(names, distribute(best), strict=True))
-
-
-def _height(node: "ColumnNode", j: int) -> float:
-    """The stage of the column's own shell that a product's stage hangs on."""
-    for name, stripper in node.table.strippers.items():
-        if j in node.layout.sections[name].values():
-            return stripper.draw_stage - 1
-    return j
-
-
-def _scaled(hold: Hold, value: float) -> float:
-    if hold.quantity.limits == (0.0, 1.0):
-        value = float(np.clip(value, 1e-100, 1 - 1e-15))
-        return float(np.log(value / (1 - value)))
-    return 10 * float(np.log(max(abs(value), 1e-12)))
+        port, temperature = node.port("water"), z[view.liquid_index("temperature", 0)]
+        z[port.composition] = np.arange(len(port.composition)) == node.method.free_water
+        z[port.flow], z[port.temperature], z[port.pressure] = water, temperature, z[v["pressure"][0]]
+        z[port.enthalpy] = node.method.water_enthalpy(temperature)

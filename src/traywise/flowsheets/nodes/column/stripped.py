@@ -43,6 +43,8 @@ def stripped_anchors(node: "ColumnNode", paths: Paths, z: np.ndarray, data: Held
             part, path = itemgetter(node.view.flow_index(link)), f"{node.name}.share[{k}]"
             share = Quantity("number", part, itemgetter(onward), slot=path, path=path)
             held[path] = Hold(share, float(share(z)), spec=True)
+    if (cooling := held.get(f"{node.name}.subcooling")) is not None:
+        held[f"{node.name}.subcooling"] = replace(cooling, value=0.0)
     drops = [paths[f"{name}.temperature_drop"] for name in node.table.pumparounds]
     return held | {drop.slot: Hold(drop, _COOLING, spec=True) for drop in drops}
 
@@ -172,6 +174,9 @@ def guess_stripped(node: "ColumnNode", z: np.ndarray) -> None:
     z[v["x"]], z[v["y"]], z[v["temperature"]] = x.T, (y / y.sum(axis=0)).T, temperature
     node.repair(z)
     z[v["liquid_enthalpy"]], z[v["vapour_enthalpy"]] = (p.enthalpy for p in view.phases(z, slice(None)))
+    if node.topology.stages[0].subcooled:
+        z[v["subcooled_temperature"]], z[v["subcooled_enthalpy"]] = temperature[0], z[v["liquid_enthalpy"][0]]
+        z[v["subcooled_roots"]] = z[v["liquid_roots"][0]]
     for link, share in column.share.items():
         j, enthalpy = link.source, z[v[f"{link.phase}_enthalpy"][link.source]]
         z[view.flow_index(link)] = flow = share * flows[link.phase][j]

@@ -1,0 +1,1 @@
+"""How a steady state is found with no guess, and how a failure is explained."""

@@ -1,0 +1,42 @@
+"""Warnings on a steady state that is valid, but that should not be trusted or built as it stands."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from traywise.flowsheets.model import Model
+from traywise.properties.component import WATER_CAS, Component
+from traywise.properties.method import ConstantVolatility, Ideal
+
+#: Molecules with oxygen or nitrogen that a cubic equation still describes well.
+_GASES = {"N2", "O2", "CO", "CO2", "COS", "N2O", "NO"}
+#: Raoult's law and an ideal gas are good to some per cent up to here, Pa.
+_IDEAL_PRESSURE = 10e5
+
+
+def _polar(component: Component) -> bool:
+    elements = set(re.findall(r"[A-Z][a-z]?", component.formula))
+    return component.formula not in _GASES and bool(elements & {"O", "N", "F", "Cl"})
+
+
+def cautions(model: Model, z: np.ndarray) -> Iterator[str]:
+    method = model.method
+    if isinstance(method, ConstantVolatility):
+        return
+    fed = sum(feed.port("outlet").component_flows(z) for feed in model.network.feeds) / model.throughput(z)
+    mixed = [c for i, c in enumerate(method.components) if fed[i] > 0 and i != method.free_water]
+    if (polar := [c for c in mixed if _polar(c)]) and len(mixed) > 1:
+        steam = [c.cas for c in polar] == [WATER_CAS]
+        yield (
+            f"thermo.method describes mixtures with {' and '.join(c.name for c in polar[:4])} badly: polar "
+            "components form non-ideal liquids, azeotropes or a second liquid, so do not rely on these results"
+            + (". For stripping steam, set thermo.free_water = true" if steam else "")
+        )
+    highest = z[model.indices("pressure")].max(initial=0.0)
+    if isinstance(method, Ideal) and highest > _IDEAL_PRESSURE:
+        yield f'the "ideal" method is poor at {highest / 1e5:.3g} bar: use "peng-robinson" or "srk"'
+    for column in model.network.columns:
+        flooding = np.nan_to_num(column.view.flooding(z))
+        if flooding.max() > 1:
+            yield f"stage {column.layout.label(int(flooding.argmax()))} is at {flooding.max():.0%} of flooding"

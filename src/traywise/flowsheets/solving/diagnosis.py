@@ -1,0 +1,99 @@
+"""Why specs cannot be met, in the user's own paths and units."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from traywise.base import units
+from traywise.base.errors import SolveError
+from traywise.flowsheets.quantity import FRACTION, Hold
+from traywise.flowsheets.solving.group import Group
+from traywise.solvers.newton import ConvergenceError
+
+#: A flow has all but run out below this share of a unit's feed, and is all but infinite above this multiple.
+_SCANT, _VAST = 4e-3, 100.0
+#: The phases are near their critical point where their molar volumes differ by less than this factor.
+_ALIKE = 1.6
+CRITICAL = "reaches its critical point"
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """``z`` is the steady state at which ``spec`` comes nearest, with all other specs held but ``unmet``."""
+
+    spec: Hold
+    z: np.ndarray
+    reason: str
+    unmet: tuple[Hold, ...] = ()
+
+    def __str__(self) -> str:
+        nearest = written(self.spec, float(self.spec.quantity(self.z)))
+        if self.unmet:
+            verdict = f"was not reached. The nearest value found, with {listed(self.unmet)} left free,"
+        else:
+            verdict = "cannot be met. The nearest value, with all else as specified,"
+        return f"{stated(self.spec)} {verdict} is {nearest}: {self.reason}."
+
+
+def _unit(hold: Hold) -> units.Unit:
+    kind = hold.quantity.kind
+    return units.unit(units.KINDS[kind][1] if hold.unit is None else hold.unit).measuring(kind)
+
+
+def stated(hold: Hold) -> str:
+    """Return a hold as it would stand in a case file."""
+    unit = _unit(hold)
+    return f"'{hold.quantity.path}' = {unit.from_si(hold.value):.10g} {unit.text}".rstrip()
+
+
+def listed(holds: Sequence[Hold]) -> str:
+    names = [f"'{hold.quantity.path}'" for hold in holds]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def written(hold: Hold, value: float) -> str:
+    """Return a limit of a hold in its unit, rounded away from the held value so that it can be met."""
+    unit = _unit(hold)
+    number = unit.from_si(value)
+    size = min(value, 1 - value) / unit.factor if hold.quantity.limits == FRACTION else abs(number)
+    if size > 1e-14:
+        digit = 10.0 ** (math.floor(math.log10(size)) - (4 if hold.quantity.kind == "temperature" else 3))
+        steps = round(number / digit, 3)
+        number = digit * (math.ceil(steps) if value > hold.value else math.floor(steps))
+    return f"{number:.12g} {unit.text}".rstrip()
+
+
+def limit_reached(group: Group, z: np.ndarray, refusal: SolveError | None = None) -> str | None:
+    """Name the physical limit that a steady state is at. ``refusal`` is what the next step was told."""
+    model = group.model
+    for column in group.columns:
+        feed, label = column.mixed_inlets(z)[0], column.layout.label
+        if z[column.v["liquid"]].max() > _VAST * feed:
+            return f"'{column.name}' is then at total reflux, and only more stages would do better"
+        liquid, vapour = column.view.phases(z, slice(None))
+        if (ratios := np.atleast_1d(vapour.volume / liquid.volume)).min() < _ALIKE:
+            return f"stage {label(int(ratios.argmin()))} then {CRITICAL}"
+    names = {node.name for node in group.nodes}
+    products = {
+        name: z[model.port(name).flow] / model.nodes[stream.source].mixed_inlets(z)[0]
+        for name, stream in model.network.streams.items()
+        if stream.source in names and model.nodes[stream.source].inlets and stream.source_port != "water"
+    }
+    scant = [(share, f"the flow of '{name}' then falls to zero") for name, share in products.items()]
+    for column in group.columns:
+        feed, label = column.mixed_inlets(z)[0], column.layout.label
+        for link in column.topology.links:
+            if link.to is not None and not link.cooled:
+                where = label(link.to)
+                what = f"stage {where} then " + ("runs dry" if link.phase == "liquid" else "gets no vapour")
+                if link.source == 0 and column.table.condenser != "none":
+                    what = f"the reflux then falls to zero, and stage {where} runs dry"
+                elif link.phase == "vapour" and column.topology.stages[link.source].heated:
+                    what = f"the boil-up then falls to zero, and stage {where} gets no vapour"
+                scant.append((z[column.view.flow_index(link)] / feed, what))
+    if refusal is not None and not isinstance(refusal, ConvergenceError) and "negative" not in str(refusal):
+        return f"beyond it, {refusal}"
+    share, what = min(scant, default=(1.0, ""))
+    return what if share < _SCANT else None

@@ -1,0 +1,138 @@
+"""Units that are solved together, and the three ways in which their steady state is reached."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from traywise.base.errors import SolveError
+from traywise.flowsheets import audit
+from traywise.flowsheets.model import Model
+from traywise.flowsheets.nodes.column.node import ColumnNode
+from traywise.flowsheets.nodes.node import Node
+from traywise.flowsheets.problem import Problem
+from traywise.flowsheets.quantity import Held, Quantity
+from traywise.flowsheets.solving.axis import way
+from traywise.solvers.newton import ConvergenceError, Progress, continuation, newton, pseudo_transient
+
+_KEPT = 8
+#: The start-up is given up after so many steps in which a stage has no liquid or no vapour.
+_STARVED_STEPS = 12
+
+
+def at_present(held: Held, z: np.ndarray) -> Held:
+    """Return the same holds, at the values that they have in ``z``."""
+    return {slot: replace(hold, value=float(hold.quantity(z))) for slot, hold in held.items()}
+
+
+class Group:
+    """``nodes``, by default all. Vectors have the model's size, unless they go with a problem."""
+
+    def __init__(self, model: Model, nodes: Sequence[Node] | None = None) -> None:
+        self.model, self._part = model, nodes
+        self.nodes = list(model.nodes.values() if nodes is None else nodes)
+        self.columns = [node for node in self.nodes if isinstance(node, ColumnNode)]
+        self._problems: dict[tuple[str, ...], Problem] = {}
+        #: Counts the solves tried, a start-up as several, so that a search can be given an end.
+        self.effort = 0
+
+    def problem(self, z: np.ndarray, held: Held, watched: Sequence[Quantity] = ()) -> Problem:
+        """Return the problem, which is kept for the next solve that holds the same paths."""
+        quantities = [hold.quantity for hold in held.values()]
+        key = (*(q.path for q in quantities), "", *(q.path for q in watched))
+        if key not in self._problems:
+            if len(self._problems) > _KEPT:
+                del self._problems[next(iter(self._problems))]
+            self._problems[key] = Problem(self.model, z, quantities, watched, self._part)
+        return self._problems[key]
+
+    def polish(self, problem: Problem, z: np.ndarray, held: Held, iterations: int = 15) -> np.ndarray:
+        """Solve ``problem`` from a nearby vector of its own, with the right phases, and audit the answer."""
+        self.effort += 1
+        for _ in range(4):
+            with np.errstate(all="ignore"):
+                z = newton(problem.equations, z, iterations, problem.throughputs)
+                if self.model.settle_phases(z, held, problem.nodes):
+                    continue
+                for fault in audit.faults(self.model, z, problem.nodes):
+                    raise SolveError(fault)
+            return z
+        raise SolveError("the phases of a stream keep changing")
+
+    def jump(
+        self, z: np.ndarray, held: Held, watched: Sequence[Quantity] = (), iterations: int = 8
+    ) -> np.ndarray:
+        """Go to the steady state at ``held`` by Newton's method alone."""
+        problem, vector = self._posed(z, held, watched)
+        return self.polish(problem, vector, held, iterations)[: self.model.size]
+
+    def start_up(
+        self,
+        z: np.ndarray,
+        held: Held,
+        watched: Sequence[Quantity] = (),
+        first_step: float = 10.0,
+        steps: int = 80,
+    ) -> np.ndarray:
+        """Go there as the plant itself would, which needs no good start."""
+        problem, vector = self._posed(z, held, watched)
+        starved = 0
+
+        def repair(trial: np.ndarray) -> None:
+            nonlocal starved
+            self._tidy(trial)
+            if len(self.nodes) > len(self.columns):
+                self.model.settle_phases(trial, held, self.nodes, slack=0.02)
+            reason = next(filter(None, (column.starved(trial, 1e-6) for column in self.columns)), None)
+            if reason and (starved := starved + 1) > _STARVED_STEPS:
+                raise ConvergenceError(reason, trial)
+
+        if self.columns:
+            self.effort += 4
+            steps += max(len(column.topology.stages) for column in self.columns) // 2
+            with np.errstate(all="ignore"):
+                vector = pseudo_transient(
+                    problem.equations, vector, problem.throughputs, repair, first_step, steps
+                )
+        return self.polish(problem, vector, held)[: self.model.size]
+
+    def follow(
+        self, z: np.ndarray, held: Held, attempts: int = 60, problem: Problem | None = None
+    ) -> Progress:
+        """Go from the steady state ``z`` towards that at ``held``, by continuation."""
+        posed = problem or self.problem(z, held)
+        z = posed.vector(z)
+        bounded = np.zeros(len(z), dtype=bool)
+        bounded[: self.model.size] = self.model.compiled.lower >= 0
+
+        def predict(before: np.ndarray, last: np.ndarray, ratio: float) -> np.ndarray:
+            """Extrapolate; by ratios where a variable cannot be negative, as traces change that way."""
+            with np.errstate(all="ignore"):
+                growth = np.clip(np.nan_to_num(np.abs(last / before), nan=1.0) ** ratio, 1e-4, 1e2)
+                ahead = np.where(bounded, last * growth, last + ratio * (last - before))
+            guess = last.copy()
+            guess[posed.unknowns] = ahead[posed.unknowns]
+            self._tidy(guess)
+            return guess
+
+        path = way(list(held.values()), z[posed.held])
+        progress = continuation(
+            lambda g: self.polish(posed, g, held, 10), z, posed.held, path, predict, attempts
+        )
+        return replace(progress, z=progress.z[: self.model.size])
+
+    def _posed(self, z: np.ndarray, held: Held, watched: Sequence[Quantity]) -> tuple[Problem, np.ndarray]:
+        problem = self.problem(z, held, watched)
+        vector = problem.vector(z)
+        vector[problem.held] = [hold.value for hold in held.values()]
+        return problem, vector
+
+    def _tidy(self, z: np.ndarray) -> None:
+        """Make the stages' fractions sum to 1, and put each phase on its root."""
+        with np.errstate(all="ignore"):
+            for column in self.columns:
+                for phase in "xy":
+                    fractions = z[column.v[phase]]
+                    z[column.v[phase]] = fractions / fractions.sum(axis=1, keepdims=True)
+            for node in self.nodes:
+                node.repair(z)

@@ -1,0 +1,138 @@
+"""From a steady state at the anchors to one at the case's specs."""
+
+import logging
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from traywise.base.errors import SolveError
+from traywise.flowsheets.quantity import Held, Hold
+from traywise.flowsheets.solving.anchors import TRAFFIC, choose_anchors
+from traywise.flowsheets.solving.axis import Axis
+from traywise.flowsheets.solving.diagnosis import Obstacle, limit_reached
+from traywise.flowsheets.solving.group import Group, at_present
+from traywise.flowsheets.solving.walk import Walk
+
+_log = logging.getLogger(__name__)
+#: The most solves in one search, for a small plant and for the largest.
+_EFFORT = (900, 200)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """``held`` is what fixes ``z``: the specs, or an anchor in place of one that has too little effect."""
+
+    z: np.ndarray
+    held: Held
+
+
+class Search:
+    """Tries all specs at once, and then one after another. What stops it is noted in ``obstacles``."""
+
+    def __init__(self, group: Group, held: Held, released: Held) -> None:
+        self.group, self.held, self.released = group, held, released
+        self.obstacles: list[Obstacle] = []
+        size = int(group.model.variables_of(group.nodes).sum())
+        self._effort = group.effort + int(np.clip(3e6 / size, _EFFORT[1], _EFFORT[0]))
+
+    def run(self, z: np.ndarray, anchors: Held) -> Solution | None:
+        group, held = self.group, self.held
+        pending = [slot for slot in held if slot not in anchors]
+        if not pending and all(hold.value == anchors[slot].value for slot, hold in held.items()):
+            return Solution(z, held)
+        progress = group.follow(z, held, attempts=12 if len(pending) < 3 else 40)
+        _log.debug("all specs at once: %.0f %% of the way", 100 * progress.share)
+        if progress.share == 1:
+            return Solution(progress.z, held)
+        anchors = {slot: held.get(slot, hold) for slot, hold in anchors.items()}
+        if (moved := group.follow(z, anchors, attempts=20)).share < 1:
+            return None
+        z = moved.z
+        if len(pending) > 2 and (found := self._all_but_one(z, pending)):
+            return found
+        if found := self._in_turn(z, anchors, pending):
+            return found
+        with suppress(SolveError):
+            anchors = choose_anchors(group, z, held, self.released, "products")
+            blocked = [slot for slot in held if any(o.spec is held[slot] for o in self.obstacles)]
+            order = [slot for slot in dict.fromkeys([*blocked, *pending[::-1], *held]) if slot not in anchors]
+            if len(order) > 1 and (found := self._in_turn(z, anchors, order)):
+                return found
+            # Near total reflux, the purest products that the stages can make are within reach.
+            busy = {s: replace(h, value=1e3) for s, h in anchors.items() if h.quantity.path.endswith(TRAFFIC)}
+            if busy and self.group.effort < self._effort and not any(not o.unmet for o in self.obstacles):
+                return self._in_turn(group.start_up(z, anchors | busy), anchors, order[::-1])
+        return None
+
+    def _all_but_one(self, z: np.ndarray, pending: list[str]) -> Solution | None:
+        """Leave each spec in turn until last, which finds the one at fault among many."""
+        for slot in pending:
+            if self.group.effort > self._effort or len(self.obstacles) > 1:
+                break
+            others = self.group.follow(z, self.held | at_present({slot: self.held[slot]}, z), attempts=12)
+            if others.share == 1:
+                last = self.group.follow(others.z, self.held)
+                if last.share == 1:
+                    return Solution(last.z, self.held)
+                if reason := limit_reached(self.group, last.z, last.refusal):
+                    self.obstacles.append(Obstacle(self.held[slot], last.z, reason))
+        return None
+
+    def _in_turn(self, z: np.ndarray, anchors: Held, pending: list[str]) -> Solution | None:
+        """Give up one anchor for each spec. A spec that cannot be met yet is tried again after the others."""
+        if len(pending) > 2 and any(not obstacle.unmet for obstacle in self.obstacles):
+            return None
+        anchors, pending, failed = dict(anchors), list(pending), 0
+        while pending and failed < len(pending) and self.group.effort < self._effort:
+            slot = pending.pop(0)
+            spec, walks = self.held[slot], []
+            anchors |= at_present({s: h for s, h in anchors.items() if s not in self.held}, z)
+            for key in self._ranked(z, anchors, spec)[:2]:
+                fixed = {s: h for s, h in anchors.items() if s != key}
+                walks.append(walk := Walk(self.group, z, fixed, anchors[key], slot, spec))
+                met = walk.run(self._effort)
+                _log.debug(
+                    "%s by %s: %d points, off by %.2g",
+                    slot,
+                    key,
+                    len(walk.points),
+                    0 if met else walk.best.error,
+                )
+                if walk.exact is not None or (met and pending):
+                    z, anchors, failed = walk.best.z if walk.exact is None else walk.exact, walk.goal, 0
+                    break
+                if met:
+                    return Solution(walk.best.z, anchors | at_present({key: anchors[key]}, walk.best.z))
+            else:
+                self._note(min(walks, key=lambda w: abs(w.best.error)), [self.held[s] for s in pending])
+                pending, failed = [*pending, slot], failed + 1
+                continue
+            if len(pending) > 1 and (rest := self.group.follow(z, self.held, attempts=6)).share == 1:
+                return Solution(rest.z, self.held)
+        return None if pending else Solution(z, self.held)
+
+    def _ranked(self, z: np.ndarray, anchors: Held, spec: Hold) -> list[str]:
+        """Return the anchors that are left, first that which moves ``spec`` most."""
+        keys = [slot for slot in anchors if slot not in self.held]
+        if len(keys) > 1:
+            problem = self.group.problem(z, anchors, [spec.quantity])
+            quantities = [anchors[key].quantity for key in keys]
+            small = self.group.model.floors(quantities, z)
+            rates = [Axis.of(q, q(z), s).rate(q(z)) for q, s in zip(quantities, small, strict=True)]
+            with suppress(SolveError):
+                change = problem.equations.sensitivities(problem.vector(z), problem.columns(quantities))
+                effects = np.abs(change[problem.columns([spec.quantity])[0]] * rates)
+                # The traffic is kept for last: with it held, every split of the feed can be reached.
+                effects *= [1e-3 if key.endswith(TRAFFIC) else 1.0 for key in keys]
+                return [keys[k] for k in np.argsort(-effects, kind="stable")]
+        return keys
+
+    def _note(self, walk: Walk, unmet: list[Hold]) -> None:
+        if walk.flat:
+            reason = "the feeds and the other specs fix it there"
+        elif limit := walk.limit:
+            reason = limit_reached(self.group, *limit) or "no steady state was found beyond it"
+        else:
+            reason = "it passes through its extreme there"
+        self.obstacles.append(Obstacle(walk.spec, walk.best.z, reason, tuple(unmet)))

@@ -1,0 +1,184 @@
+"""Meeting one spec by moving one anchor, with all else held."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from traywise.base.errors import SolveError
+from traywise.flowsheets.quantity import Held, Hold
+from traywise.flowsheets.solving.anchors import TRAFFIC
+from traywise.flowsheets.solving.axis import Axis
+from traywise.flowsheets.solving.group import Group
+
+#: A spec is met if it is this near on its axis, even where it has too little effect to be held.
+MET = 1e-7
+_MOST_POINTS = 45
+_LONGEST_STEP = 2.0
+
+
+@dataclass(frozen=True)
+class Point:
+    """A steady state. ``place`` is the anchor's and ``error`` the spec's, each on its axis."""
+
+    z: np.ndarray
+    place: float
+    error: float
+    slope: float
+
+
+@dataclass
+class _End:
+    """One end of the ground covered. ``wall`` is the nearest place beyond it that is out of reach."""
+
+    sign: int
+    wall: float
+    blocked: bool = False
+    stride: float = 0.5
+    refusal: SolveError | None = None
+
+
+class Walk:
+    """Searches the anchor's whole range: downhill first, then within each bracket or hollow that it finds.
+
+    After ``run``, ``best`` is the nearest point, and ``exact`` the state at which the spec itself is held.
+    """
+
+    def __init__(self, group: Group, z: np.ndarray, fixed: Held, anchor: Hold, slot: str, spec: Hold) -> None:
+        self.group, self.fixed, self.anchor, self.spec = group, fixed, anchor, spec
+        self.goal = fixed | {slot: spec}
+        small = group.model.floors([anchor.quantity, spec.quantity], z)
+        self._along = Axis.of(anchor.quantity, present := float(anchor.quantity(z)), small[0])
+        self._across = Axis.of(spec.quantity, spec.value, small[1])
+        place = self._along.place(present)
+        low, high = (-9.0, 9.0) if self._along.kind == "logit" else (place - 9, place + 9)
+        if anchor.quantity.path.endswith(TRAFFIC):
+            low, high = -9.0, 14.0
+        if self._along.kind == "linear":
+            low = max(low, self._along.place(anchor.quantity.limits[0]))
+        self._ends = [_End(-1, low), _End(1, high)]
+        self.points = [self._point(z, place)]
+        self.exact: np.ndarray | None = None
+        self._tried = np.inf
+
+    @property
+    def best(self) -> Point:
+        return min(self.points, key=lambda point: abs(point.error))
+
+    @property
+    def flat(self) -> bool:
+        """Whether the anchor has no effect on the spec."""
+        return len(self.points) > 2 and bool(np.ptp([point.error for point in self.points]) < 1e-8)
+
+    @property
+    def limit(self) -> tuple[np.ndarray, SolveError | None] | None:
+        """The state at the end of the range where the spec comes nearest, and what stops it there."""
+        for end, point in zip(self._ends, (self.points[0], self.points[-1]), strict=True):
+            if abs(point.error) < abs(self.best.error) + 1e-6:
+                return point.z, end.refusal
+        return None
+
+    def _holding(self, place: float) -> Held:
+        return self.fixed | {"anchor": replace(self.anchor, value=self._along.value(place))}
+
+    def _point(self, z: np.ndarray, place: float) -> Point:
+        problem = self.group.problem(z, self._holding(place), [self.spec.quantity])
+        value = float(self.spec.quantity(z))
+        try:
+            change = problem.equations.sensitivities(problem.vector(z), problem.held[-1:])
+            slope = float(change[problem.columns([self.spec.quantity])[0], 0])
+        except SolveError:
+            slope = 0.0
+        slope *= self._along.rate(self._along.value(place)) / self._across.rate(value)
+        error = self._across.place(value) - self._across.place(self.spec.value)
+        # A trace below round-off has no slope to go by.
+        return Point(z, place, error, slope if np.isfinite(slope) and abs(value) > 1e-20 else 0.0)
+
+    def _visit(self, place: float, start: Point, patient: bool = True) -> None:
+        held, watched = self._holding(place), [self.spec.quantity]
+        try:
+            z = self.group.jump(start.z, held, watched)
+        except SolveError:
+            if not (patient and self.group.columns):
+                raise
+            z = self.group.start_up(start.z, held, watched, steps=40)
+        self.points = sorted([*self.points, self._point(z, place)], key=lambda point: point.place)
+
+    def _finish(self, point: Point, attempts: int) -> bool:
+        progress = self.group.follow(point.z, self.goal, attempts)
+        self.exact = progress.z if progress.share == 1 else None
+        return self.exact is not None
+
+    def run(self, effort: int) -> bool:
+        """Walk until the spec is met, the range is covered, or the group's effort reaches ``effort``."""
+        for _ in range(_MOST_POINTS):
+            best = self.best
+            if abs(best.error) < min(0.2 * self._tried, 1.0) and (
+                len(self.points) > 1 or self.spec.quantity.quick
+            ):
+                self._tried = abs(best.error)
+                if self._finish(best, 1):
+                    return True
+            if abs(best.error) < MET:
+                return True
+            if self.group.effort > effort:
+                break
+            if between := self._between():
+                place, start, bracketed = between
+                try:
+                    self._visit(place, start)
+                except SolveError:
+                    return self._finish(start, 25)
+                if bracketed and len(self.points) % 4 == 0 and self._finish(self.best, 5):
+                    return True
+            elif not self._extend():
+                break
+        return abs(self.best.error) < MET or (self._between() is not None and self._finish(self.best, 25))
+
+    def _between(self) -> tuple[float, Point, bool] | None:
+        """Return the next place within a bracket of the spec, or within a hollow of its error."""
+        pairs = [(a, b) for a, b in pairwise(self.points) if b.place - a.place > 1e-9]
+        for a, b in pairs:
+            if a.error * b.error < 0:
+                near, margin = min(a, b, key=lambda point: abs(point.error)), 0.2 * (b.place - a.place)
+                place = near.place - near.error / near.slope if near.slope else np.inf
+                inside = a.place < place < b.place and abs(place - near.place) < 4 * margin
+                return (place if inside else (a.place + b.place) / 2), near, True
+        for a, b in pairs:
+            width = b.place - a.place
+            if a.error * a.slope < 0 < b.error * b.slope and width > 1e-5:
+                crossing = (b.error - b.slope * width - a.error) / (a.slope - b.slope)
+                crossing = float(np.clip(crossing, 0.1 * width, 0.9 * width))
+                lowest = min(
+                    np.sign(a.error) * (p.error + p.slope * (a.place + crossing - p.place)) for p in (a, b)
+                )
+                if lowest < 0.998 * abs(self.best.error):
+                    return a.place + crossing, a if crossing < width / 2 else b, False
+        return None
+
+    def _extend(self) -> bool:
+        """Step outward at the more promising end that is still open. Say whether there was one."""
+        edges = zip(self._ends, (self.points[0], self.points[-1]), strict=True)
+        open_ends = [
+            (end, p) for end, p in edges if end.sign * (end.wall - p.place) > (4e-3 if end.blocked else 1e-9)
+        ]
+        if not open_ends:
+            return False
+
+        def downhill(end: _End, point: Point) -> bool:
+            return end.sign * point.slope * point.error < 0
+
+        end, point = min(open_ends, key=lambda pair: (not downhill(*pair), abs(pair[1].error)))
+        if end.blocked and not downhill(end, point) and abs(point.error) > abs(self.best.error):
+            end.wall = point.place
+            return True
+        room, step = abs(end.wall - point.place), end.stride
+        if downhill(end, point):
+            step = min(step, max(1.2 * abs(point.error / point.slope), 1e-4))
+        place = point.place + end.sign * min(step, room / 2 if end.blocked else room)
+        try:
+            self._visit(place, point, patient=room > 0.1 or not end.blocked)
+            end.stride = min(2 * end.stride, _LONGEST_STEP)
+        except SolveError as error:
+            end.wall, end.blocked, end.refusal = place, True, error
+        return True
