@@ -20,7 +20,7 @@ from traywise.report.comparison import (
 from traywise.report.model_check import add_model
 from traywise.report.network import add_local_models, add_throughput
 from traywise.report.page import Headline, Mood, Page, shown
-from traywise.report.plant import add_optima, plant_svg, profile_chart, stream_table
+from traywise.report.plant import START, add_optima, plant_svg, profile_chart, stream_table
 from traywise.report.trends import add_trends
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def _headlines(study: Study) -> list[Headline]:
         run = best(runs)
         mood: Mood = "bad" if run.error else "good" if off_spec(run) <= 0.05 else "warning"
         settles = "not settled" if run.score.settling_time_min is None else f"settled in {settling(run)}"
-        note = f"{run.controller}, worst output; {settles}"
+        note = f"{run.controller}; {settles}"
         figures.append(Headline(f"Off specification in '{name}'", percent(off_spec(run)), note, mood))
     failed = sum(run.score.failed_solves for run in study)
     samples = sum(len(run.trend) - 1 for run in study)
@@ -122,9 +122,7 @@ def _optima(study: Study) -> dict[str, Any]:
             optimum = advice.detail
             own = isinstance(optimum, Optimum) and optimum.state.flowsheet.case is study.process.case
             if own and not any(optimum is other for other in found.values()) and len(found) < _MOST_OPTIMA:
-                found.setdefault(
-                    f"RTO in '{run.scenario.name}'" + f" at {shown(time)} min" * bool(time), optimum
-                )
+                found.setdefault(run.scenario.name + f" at {shown(time)} min" * bool(time), optimum)
     return found
 
 
@@ -137,12 +135,10 @@ def _add_rigorous(page: Page, study: Study, process: "RigorousProcess") -> None:
     closure = max(state.closure.values())
     page.table(stream_table(state), f"Streams. Every balance closes to {closure:.0e}.", folded=True)
     if optima := _optima(study):
-        page.section(
-            "Optimum", "The steady state of the rigorous model with the most profit within its limits."
-        )
+        page.section("Optimum", "For each scenario, the steady state with the most profit within the limits.")
         add_optima(page, state, optima)
     page.heading("Column profiles")
-    page.chart(profile_chart({"Start": state} | {name: optimum.state for name, optimum in optima.items()}))
+    page.chart(profile_chart({START: state} | {name: optimum.state for name, optimum in optima.items()}))
 
 
 def _add_controllers(page: Page, study: Study) -> None:
@@ -220,7 +216,9 @@ def closed_loop_page(study: Study) -> Page:
         [
             "Trends and scores use the plant's true values, not what its instruments show. The green band "
             "of a plot is the zone between the limits; a limit far from the trend is left out of view.",
-            "Time off specification is the fraction of samples at which an output is outside its zone.",
+            "Time off specification is the fraction of samples at which an output is outside its zone. The "
+            "headlines give it for the worst output of the best controller.",
+            "Profit is counted on the flows of the moment, so it swings while trays and vessels fill or drain.",
             "Settling time runs from the last event until every input and output stays within 5 % of its "
             "largest departure from its final value (or 1 % of its range, if that is wider), for at least "
             "the last fifth of the time.",

@@ -96,7 +96,7 @@ def _scores(run: Run) -> dict[str, str]:
         rows["Mean profit an hour"] = shown(run.trend[PROFIT].mean())
         rows["Final profit an hour"] = shown(final := run.trend[PROFIT].iloc[-1])
         if (target := run.targets[PROFIT].iloc[-1]) and not math.isnan(target):
-            rows["Final profit against the RTO's"] = f"{100 * (final - target) / abs(target):+.2f} %"
+            rows["Final profit against the RTO's"] = f"{100 * (final - target) / abs(target):+z.2f} %"
     return (
         rows | {"Failed solves": str(score.failed_solves)} | ({"Stopped early": "yes"} if run.error else {})
     )
@@ -128,13 +128,13 @@ def add_published(page: Page, study: Study) -> None:
         "Beside the paper", f"The published figures are from {published.source}." if published.source else ""
     )
     for scenario, rows in table.groupby("scenario", sort=False):
-        page.heading(str(scenario))
+        page.heading(f"Scenario: {scenario}")
         shown_rows = [
             (
                 row.figure,
                 row.published,
                 row.ours,
-                f"{100 * (row.ours / row.published - 1):+.1f} %"
+                f"{100 * (row.ours / row.published - 1):+z.1f} %"
                 if row.published and pd.notna(row.ours)
                 else None,
                 " ".join(filter(None, ["Fitted, so no validation." * row.fitted, row.note])),

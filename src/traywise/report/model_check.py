@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 MOST_RESPONSES = 120
 _MOST_CHECKED = 4
 _SAMPLES = 30
+#: A rigorous step costs as much as a run, so it lasts at most this many control samples.
+_LONGEST = 180
 
 
 def _rigorous_steps(
@@ -43,7 +45,8 @@ def add_model(page: Page, process: Process, rigorous: "RigorousProcess | None") 
         model.log_outputs
     )
     if len(model.outputs) * len(model.sources) <= MOST_RESPONSES:
-        step = 1.25 * process.response_time / _SAMPLES
+        horizon = 1.25 * process.response_time
+        step = (min(horizon, _LONGEST * process.sample_time) if rigorous else horizon) / _SAMPLES
         times, linear = np.arange(5 * _SAMPLES + 1) * step / 5, model.step_response(step / 5, 5 * _SAMPLES)
         steps = _rigorous_steps(page, rigorous, step) if rigorous else {}
         fade = process.settings.fade_time if process.settings.model in (None, "plant") else None

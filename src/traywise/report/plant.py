@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _UNIT_NOTES = {"compressor": ("power", "kW"), "pump": ("power", "kW")}
 _UNIT_NOTES |= dict.fromkeys(("heater", "cooler", "furnace", "reboiler-condenser"), ("duty", "kW"))
 _KEY_COMPONENTS = 2
+START = "base case"
 
 
 def _stage_counts(state: "SteadyState") -> dict[str, int]:
@@ -103,7 +104,7 @@ def profile_chart(states: Mapping[str, "SteadyState"]) -> dict[str, Any]:
 def add_optima(page: Page, start: "SteadyState", optima: Mapping[str, "Optimum"]) -> None:
     """Set named optima beside the steady state of the case: targets, active limits, and profit."""
     signals, economics = start.flowsheet.model.signals, next(iter(optima.values())).economics
-    states = {"Start": start} | {name: optimum.state for name, optimum in optima.items()}
+    states = {START: start} | {name: optimum.state for name, optimum in optima.items()}
     money = f"{economics.currency}/h"
     names = [*signals.inputs, *signals.outputs]
     targets = pd.DataFrame({name: state.signals() for name, state in states.items()}).loc[names]
@@ -115,7 +116,7 @@ def add_optima(page: Page, start: "SteadyState", optima: Mapping[str, "Optimum"]
     }
     page.table(
         targets.rename(lambda n: label(n, signals.all[n])),
-        "Targets. A shaded one is at a limit.",
+        "Targets; a shaded one is at a limit",
         moods=moods,
     )
     active = [
@@ -130,7 +131,7 @@ def add_optima(page: Page, start: "SteadyState", optima: Mapping[str, "Optimum"]
     ]
     if active:
         table = pd.DataFrame(active, columns=["Optimum", "Active limit", "At", "Worth of relaxing it"])
-        page.table(table, "The limits that hold the profit back, less any back-off.", index=False)
+        page.table(table, "The limits that hold the profit back, less any back-off", index=False)
     parts = pd.DataFrame(
         {
             name: {
@@ -140,4 +141,4 @@ def add_optima(page: Page, start: "SteadyState", optima: Mapping[str, "Optimum"]
             for name, state in states.items()
         }
     )
-    page.table(pd.concat([parts, parts.sum().to_frame("Profit").T]), f"Profit, in {money}.")
+    page.table(pd.concat([parts, parts.sum().to_frame("Profit").T]), f"Profit, in {money}")
