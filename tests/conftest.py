@@ -1,9 +1,14 @@
 import json
 import os
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if "TRAYWISE_CACHE" not in os.environ:
+    # The workers of one run share their compiled models, and leave the user's alone.
+    _CACHE = tempfile.TemporaryDirectory(prefix="traywise-tests-", ignore_cleanup_errors=True)
+    os.environ["TRAYWISE_CACHE"] = _CACHE.name
 
 import pytest
 from hypothesis import HealthCheck, settings

@@ -94,7 +94,8 @@ def reference_page() -> str:
         "# Case file: every key",
         "",
         "Written by `traywise schema --markdown`. [The case file](case-file.md) explains paths and units.",
-        "`NAME` is a name of your choice, and `[]` marks a list. Defaults are in SI units, and for control in minutes.",
+        "`NAME` is a name of your choice, and `[]` marks a list.",
+        "Defaults are in SI units, and for control in minutes.",
     ]
     shown: dict[str, str] = {}
 

@@ -14,8 +14,8 @@ from traywise.flowsheets.state import Readings, SteadyState
 from traywise.solvers.integrator import Integrator
 
 _FORMAT = 1
-#: The longest time for which a stream's phases go unchecked, min.
-_LONGEST = 10.0
+#: Levels, flows and phases are checked this often, in minutes, but only so many times in one call.
+_LONGEST, _MOST_CHECKS = 10.0, 48
 #: A stream of one phase is flashed again when it has drifted by this much, in mole fraction or in ln T.
 _DRIFT = 3e-4
 
@@ -95,7 +95,11 @@ class VirtualPlant(Readings):
         """March on. After a SolveError the plant is as it was before the call."""
         if not 0 <= minutes < np.inf:
             raise InputError(f"a plant can only go forward in time, not by {minutes:g} min")
-        model, z, pieces = self._model, self.vector, int(np.ceil(minutes / _LONGEST - 1e-9))
+        model, z, pieces = (
+            self._model,
+            self.vector,
+            min(int(np.ceil(minutes / _LONGEST - 1e-9)), _MOST_CHECKS),
+        )
         for piece in range(pieces):
             try:
                 z = self._integrator.advance(z, 60 * minutes / pieces)

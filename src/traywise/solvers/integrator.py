@@ -48,7 +48,7 @@ class Integrator:
         self._places = equations.position[self._states]
 
     def forget(self) -> None:
-        """Drop the stored factors, so that what follows depends on the state and the step length alone."""
+        """Drop the stored factors, after a change that makes them useless."""
         self._matrices.clear()
 
     def advance(self, z: np.ndarray, interval: float) -> np.ndarray:
