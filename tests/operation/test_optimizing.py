@@ -64,6 +64,11 @@ def test_the_rto_knows_what_happened_in_the_scenario_before(mixer, earlier):
     assert (result.targets["hot"] == 9).all()
 
 
+def test_a_structure_can_do_without_the_rto(mixer):
+    alone = {"alone": {"controllers": ["mpc"], "rto": False}}
+    assert with_rto(mixer(duration=10, control={"structures": alone})).advice == {}
+
+
 def test_a_slow_rto_delays_no_sample(mixer):
     release = Event()
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from traywise.base.errors import InputError, SolveError
-from traywise.operation import LinearPlant, run
+from traywise.operation import LinearPlant, Process, run
 
 LOAD = {"at": 20, "set": {"load": 4}}  # left alone, it takes warmth from 50 to 70
 
@@ -89,6 +89,13 @@ def test_a_structure_can_change_the_case_for_itself(mixer):
     tight = {"controllers": ["mpc"], "overrides": {"outputs": {"warmth": {"max": 55}}}}
     study = run(mixer(LOAD, control={"structures": {"tight": tight}}), controllers=["tight", "mpc"])
     assert [result.trend.loc[200, "warmth"] for result in study] == pytest.approx([55, 60], abs=0.01)
+
+
+def test_a_faded_model_is_the_plant_at_a_shifted_frequency_and_leaves_no_offset(mixer):
+    case = mixer({"setpoints": {"level": 54}}, control={"fade_time": 20})
+    controller = Process.of(case).control_system().controllers["mpc"]
+    assert controller.model.gains().loc["level", "hot"] == pytest.approx(2 / (5 / 20 + 1))
+    assert only(case).trend.loc[200, "level"] == pytest.approx(54, abs=1e-3)
 
 
 def test_a_hook_acts_before_each_move(mixer):

@@ -218,7 +218,7 @@ def closed_loop_page(study: Study) -> Page:
             "of a plot is the zone between the limits; a limit far from the trend is left out of view.",
             "Time off specification is the fraction of samples at which an output is outside its zone. The "
             "headlines give it for the worst output of the best controller.",
-            "Profit is counted on the flows of the moment, so it swings while trays and vessels fill or drain.",
+            "Profit is counted on the flows of the moment, so it swings while vessels fill or drain.",
             "Settling time runs from the last event until every input and output stays within 5 % of its "
             "largest departure from its final value (or 1 % of its range, if that is wider), for at least "
             "the last fifth of the time.",

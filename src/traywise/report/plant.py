@@ -51,6 +51,9 @@ def _links(state: "SteadyState") -> list[Link]:
 
 def _notes(state: "SteadyState", links: Sequence[Link]) -> dict[str, list[str]]:
     notes = {name: [f"{count} stages"] for name, count in _stage_counts(state).items()}
+    for name, column in state.to_dict()["columns"].items():
+        duties = {word: column[f"{word}_duty_kW"] for word in ("condenser", "reboiler")}
+        notes[name] += [f"{word} {shown(duty)} kW" for word, duty in duties.items() if duty]
     kinds = state.flowsheet.unit_kinds()
     for name, kind in kinds.items():
         if kind in _UNIT_NOTES:
