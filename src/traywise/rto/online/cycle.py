@@ -16,7 +16,7 @@ from traywise.flowsheets.network import naming
 from traywise.flowsheets.quantity import Quantity
 from traywise.rto.online.estimation import Estimate, Point
 from traywise.rto.online.histories import Data, extent, history_of, time_in
-from traywise.rto.online.margins import broken, gauge
+from traywise.rto.online.margins import gauge
 from traywise.rto.online.meters import Meter, metered, read_meters
 from traywise.rto.online.record import Cycle, Request, Samples
 from traywise.rto.online.results import SignalResult, estimated, meter_result, parameters_of
@@ -206,7 +206,7 @@ class OnlineOptimizer:
             cycle,
             signals=rows,
             active_constraints=best.active,
-            broken_limits=broken(aims.hard, gauges),
+            broken_limits=planner.broken,
             currency=aims.economics.currency,
             profit_per_h=aims.economics.profit_per_h(estimate.points[0].state),
             gain_per_h=best.gain,

@@ -1,6 +1,6 @@
 """From the model's values to what the meters will show, and so from the plant's limits to the model's."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -94,19 +94,15 @@ def corrected(limit: Limit, meter: Gauge, controlled: Limit | None) -> Limit:
         return replace(limit, lower=meter.behind(limit.lower), upper=meter.behind(limit.upper))
     if not controlled:
         return limit
-    lower, upper = meter.behind(controlled.lower), meter.behind(controlled.upper)
-    return replace(limit, lower=max(limit.lower, lower), upper=min(limit.upper, upper))
+    reachable = meter.behind(controlled.lower), meter.behind(controlled.upper)
+    lower, upper = (min(max(end, reachable[0]), reachable[1]) for end in (limit.lower, limit.upper))
+    return replace(limit, lower=lower, upper=upper)
 
 
-def broken(limits: Mapping[str, Limit], gauges: Mapping[str, Gauge]) -> list[str]:
-    """Return the limits that the plant is past: by its estimate, or by a reading less twice its sd."""
-    found = []
-    for name, limit in limits.items():
-        meter = gauges[name]
-        value, doubt = (meter.reading, 2 * meter.sd) if meter.sound else (meter.modelled, 0.0)
-        doubt += 1e-6 * abs(value)
-        if np.isfinite(meter.sd) and limit.lower < limit.upper:
-            found += [f"{name}.min"] * (value < limit.lower - doubt) + [f"{name}.max"] * (
-                value > limit.upper + doubt
-            )
-    return found
+def broken(limit: Limit, meter: Gauge) -> list[str]:
+    """Return the side of a corrected limit that the plant is past: by twice the sd, if a meter says so."""
+    doubt = 2 * meter.sd * meter.sound + 1e-6 * abs(meter.modelled)
+    if limit.lower == limit.upper or not np.isfinite(meter.sd):
+        return []
+    sides = {"min": meter.modelled < limit.lower - doubt, "max": meter.modelled > limit.upper + doubt}
+    return [f"{limit.name}.{side}" for side, past in sides.items() if past]

@@ -14,7 +14,7 @@ from traywise.flowsheets.quantity import Quantity
 from traywise.rto.economics import Economics
 from traywise.rto.limits import Limit, read_limits
 from traywise.rto.online.estimation import Estimate
-from traywise.rto.online.margins import Gauge, backed_off, corrected
+from traywise.rto.online.margins import Gauge, backed_off, broken, corrected
 from traywise.rto.online.settings import RtoTable
 from traywise.rto.optimizer import ActiveConstraint, optimize
 
@@ -91,6 +91,13 @@ class Planner:
             limits[name] = corrected(limit, meter, aims.controlled.get(name))
         return limits
 
+    @property
+    def broken(self) -> list[str]:
+        """The limits that the plant is past, and that targets can mend."""
+        gauges, controlled = self.gauges, self.aims.controlled
+        limits = {n: corrected(limit, gauges[n], controlled.get(n)) for n, limit in self.aims.hard.items()}
+        return [side for name, limit in limits.items() for side in broken(limit, gauges[name])]
+
     def _optimum(self, limits: Mapping[str, Limit]) -> Move:
         written = {
             name: {
@@ -154,16 +161,21 @@ class Planner:
         for name in present.flowsheet.model.signals.inputs:
             limit, now = limits[name], self.gauges[name].modelled
             step = self.aims.step(name, now)
-            share = min(share, step / max(abs(float(limit.quantity(best.vector)) - now), 1e-300))
-            lower, upper = np.clip([limit.lower, limit.upper], now - step, now + step)
+            # No target lies outside its limits, even if that takes more than a step.
+            lower, upper = np.clip([now - step, now + step], limit.lower, limit.upper)
             limits[name] = replace(limit, lower=float(lower), upper=float(upper))
+            wanted = float(limit.quantity(best.vector))
+            if not lower - 1e-6 * step <= wanted <= upper + 1e-6 * step and lower < upper:
+                share = min(share, (float(np.clip(wanted, lower, upper)) - now) / (wanted - now))
         if share >= 1:
             return self.best
         try:
             return self._optimum(limits)
         except InfeasibleError:
             # No one step meets every limit: go straight towards the optimum, which does.
-            before, after = present.signals(), best.signals()
-            inputs = present.flowsheet.model.signals.inputs
-            changes = {name: before[name] + share * (after[name] - before[name]) for name in inputs}
+            changes = {}
+            for name in present.flowsheet.model.signals.inputs:
+                limit, now = limits[name], self.gauges[name].modelled
+                value = now + share * (limit.quantity(best.vector) - now)
+                changes[name] = float(limit.unit.from_si(np.clip(value, limit.lower, limit.upper)))
             return self._move(present.flowsheet.solve(changes, present), [])
