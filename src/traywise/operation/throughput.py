@@ -22,7 +22,8 @@ def coordinator_settings(process: Process) -> CoordinatorSettings:
 
 def throughput(process: Process, values: Any) -> Any:
     """Return what the coordinator maximises: its prices times ``values``, a table or a mapping of signals."""
-    return sum(price * values[name] for name, price in coordinator_settings(process).prices.items())
+    prices = coordinator_settings(process).prices
+    return sum(price * values[name] for name, price in prices.items() if name in process.signals.all)
 
 
 def optimum_bottlenecks(process: Process, optimum: Any) -> tuple[str, ...]:

@@ -157,6 +157,7 @@ def add_local_models(page: Page, study: Study) -> None:
     process = study.process
     page.section("Linear models", "Each local controller has the linearisation of its own units.")
     structures = {run.controller: process.structure(run.controller) for run in study}
+    structures = {name: s for name, s in structures.items() if not (s.overrides or s.without or s.model)}
     for name in dict.fromkeys(member for each in structures.values() for member in each.controllers):
         model = process.local_model(name)
         logs = f" The rows of {', '.join(model.log_outputs)} are changes of the logarithm."
