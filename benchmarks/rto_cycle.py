@@ -24,6 +24,7 @@ class Mismatch:
     lower: list[str]  # by 10 %: efficiencies, and what fouling takes
     feed: dict
     run_at: dict  # a safe start, within the limits
+    controller: str
     faulty: list[str]  # each in turn reads 8 % high
 
 
@@ -32,7 +33,15 @@ PLANTS = {
         ["splitter.efficiency", "reboiler.conductance"],
         {"feed.x[propane]": "38 mol %"},
         {"u1": "free", "u3": "free", "y2": 0.27, "y3": 1.0},
+        "opom",
         ["u2", "FI-propylene", "u3"],
+    ),
+    "crude-unit": Mismatch(
+        ["preflash.efficiency", "atmospheric.efficiency", "residue_rise"],
+        {"crude.composition": {"basrah": 85, "azeri-light": 15}},
+        {"u5": "free", "u6": "free", "y3": 1100, "y5": 368},
+        "robust",
+        ["FI-residue", "y9", "u6"],
     ),
 }
 
@@ -79,7 +88,11 @@ def alarms(name, mismatch):
     print(f"{name}: {count} false alarms in {SEEDS} seeds, at a level of {level:.0%}; {outcomes}")
 
 
-def closed_loop(name, online, hidden, state, tag):
+def limits_of(online):
+    return read_limits(online.flowsheet.model, Economics(online.flowsheet).table.limits, {}, back_off=False)
+
+
+def closed_loop(name, online, hidden, state, tag, controller):
     """Run the cycles above the MPC. Return the run, with the true value of every limited quantity."""
     meter, model = online.meters()[tag], online.flowsheet.model
     signal, value = meter.table.path or tag, meter.unit.from_si(meter.quantity(state.vector))
@@ -89,22 +102,23 @@ def closed_loop(name, online, hidden, state, tag):
     start = {name: state.value(name) for name in model.signals.inputs}
     duration = online.settings.window + CYCLES * online.interval
     scenario = {"name": "real", "duration": duration, "rto": "cycle", "noise": True, "events": [event]}
-    record = {path: "" for path in Economics(online.flowsheet).table.limits if path not in model.signals.all}
+    record = {
+        key: limit.unit.text for key, limit in limits_of(online).items() if key not in model.signals.all
+    }
     case = load_case(name).merged({"published": None, "control": {"record": record}})
-    controller = next(iter(case.document.get("controllers", ["mpc"])))
+
     case = case.merged({"scenarios": [scenario | {"mismatch": hidden | start, "controllers": [controller]}]})
     return run(case).runs[0]
 
 
 def gap(name, mismatch):
     online = OnlineOptimizer(name)
-    model, economics, window = online.flowsheet.model, Economics(online.flowsheet), online.settings.window
-    limits = read_limits(model, economics.table.limits, {}, back_off=False)
+    economics, window = Economics(online.flowsheet), online.settings.window
     hidden, usual = plant_of(online, mismatch)
     best = [optimize(usual, back_off=back_off).profit_per_h for back_off in (True, False)]
     before = economics.profit_per_h(usual)
     for tag in mismatch.faulty:
-        result = closed_loop(name, online, hidden, usual, tag)
+        result = closed_loop(name, online, hidden, usual, tag, mismatch.controller)
         cycles = {minute: advice.detail for minute, advice in result.advice.items()}
         named = [k for k, cycle in enumerate(cycles.values(), 1) if cycle.suspects == [tag]]
         ends = [minute for minute, cycle in cycles.items() if cycle.status != "unsteady"] + [
@@ -112,8 +126,8 @@ def gap(name, mismatch):
         ]
         means = [result.trend.loc[end - window : end - 1e-6].mean() for end in ends]
         broken = {}
-        for key, limit in limits.items():
-            unit = limit.unit if key in model.signals.all else model.find(key)[1]
+        for key, limit in limits_of(online).items():
+            unit = limit.unit
             low, high = unit.from_si(limit.lower), unit.from_si(limit.upper)
             if (
                 excess := max(

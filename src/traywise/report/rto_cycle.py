@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from traywise.report.charts import Line, Panel, chart
-from traywise.report.page import Headline, Mood, Page, shown
+from traywise.report.page import Headline, Mood, Page
 from traywise.rto.online import Cycle
 from traywise.rto.online.statistics import INTERVAL
 
@@ -32,6 +32,10 @@ _MOODS |= {
 def sentence(text: str) -> str:
     """Return text with its full stop. Its first letter stays, as it may be a tag's."""
     return text if text.endswith(".") else f"{text}."
+
+
+def amount(money: float) -> str:
+    return f"{round(money, 2) + 0.0:,.{0 if abs(money) >= 10 else 2}f}"
 
 
 def times_of(cycles: Sequence[Cycle]) -> tuple[np.ndarray, str]:
@@ -66,10 +70,10 @@ def _headlines(cycle: Cycle) -> list[Headline]:
     words, mood = STATUSES[cycle.status]
     figures, money = [Headline("This cycle", words, cycle.when, mood)], f"{cycle.currency}/h"
     if math.isfinite(cycle.gain_sd):
-        margin = f"± {shown(INTERVAL * cycle.gain_sd)} {money}"
-        figures.append(Headline("Gain at the optimum", f"{shown(cycle.gain_per_h)} {money}", margin))
+        margin = f"± {amount(INTERVAL * cycle.gain_sd)} {money}"
+        figures.append(Headline("Gain at the optimum", f"{amount(cycle.gain_per_h)} {money}", margin))
         figures.append(
-            Headline("Profit now", f"{shown(cycle.profit_per_h)} {money}", "from reconciled flows")
+            Headline("Profit now", f"{amount(cycle.profit_per_h)} {money}", "from reconciled flows")
         )
     if cycle.quantities:
         named = [row.name for row in cycle.meters if row.status.endswith("suspect")]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from traywise.report.charts import Line, Panel, chart
 from traywise.report.page import Headline, Page, shown
-from traywise.report.rto_cycle import STATUSES, add_parameter_trends, times_of
+from traywise.report.rto_cycle import STATUSES, add_parameter_trends, amount, times_of
 from traywise.rto.online import Cycle, Replay
 from traywise.rto.online.statistics import INTERVAL
 
@@ -73,8 +73,8 @@ def replay_page(replay: Replay) -> Page:
         Headline("Time judged", f"{shown(summary['hours_judged'])} of {shown(summary['hours'])} h", note)
     ]
     if replay.judged:
-        margin = f"± {shown(INTERVAL * replay.missed_profit_sd)} {currency}, in the time judged"
-        figures.insert(0, Headline("Profit missed", f"{shown(replay.missed_profit)} {currency}", margin))
+        margin = f"± {amount(INTERVAL * replay.missed_profit_sd)} {currency}, in the time judged"
+        figures.insert(0, Headline("Profit missed", f"{amount(replay.missed_profit)} {currency}", margin))
     for tag, count in named.most_common(1):
         figures.append(Headline("Most often suspect", tag, f"in {count} cycles", "warning"))
     page.headlines(figures)

@@ -1,12 +1,12 @@
 """``traywise rto``: the RTO cycle on a historian's export."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from traywise.base.errors import InputError, SolveError
+from traywise.cli import data_options as reading
 from traywise.cli.common import (
     JsonOption,
     SetOption,
@@ -41,6 +41,8 @@ def _show(cycle: "Cycle") -> None:
             [s.name, s.description, s.present, cycle.targets.get(s.name), s.optimal, s.unit]
             for s in cycle.signals
         ]
+        best = cycle.profit_per_h + cycle.gain_per_h
+        rows.append(["profit", "", cycle.profit_per_h, None, best, f"{cycle.currency}/h"])
         print_table(f"{cycle.name} at {cycle.when}", ["", "", "present", "target", "optimal", "unit"], rows)
     if cycle.active_constraints:
         rows = [[f"{c.name}.{c.side}", c.limit, c.unit, c.shadow_price] for c in cycle.active_constraints]
@@ -53,7 +55,10 @@ def _show(cycle: "Cycle") -> None:
         if cycle.quantities
         else ["reading", "change", "allowed", "unit"]
     )
-    rows = [[m.name, *(getattr(m, key) for key in keys), m.status] for m in cycle.meters]
+    rows = [
+        [m.name, *(round(m.score, 1) if key == "score" else getattr(m, key) for key in keys), m.status]
+        for m in cycle.meters
+    ]
     print_table("Meters", ["", *keys, ""], rows)
     for note in cycle.notes:
         print(f"note: {note}")
@@ -143,9 +148,13 @@ def rto(
         Repeated, typer.Option(metavar="NAME=PRICE", help="Such as 'propylene=1100 $/t'.")
     ] = None,
     limit: Annotated[Repeated, typer.Option(metavar="NAME.max=VALUE", help="Such as 'y2.max=0.4'.")] = None,
-    day_first: Annotated[
-        bool | None, typer.Option("--day-first/--month-first", help="Where dates leave doubt.")
-    ] = None,
+    time: reading.TimeOption = None,
+    time_unit: reading.TimeUnitOption = None,
+    day_first: reading.DayFirstOption = None,
+    clock_changes: reading.ClockOption = True,
+    sheet: reading.SheetOption = None,
+    decimal: reading.DecimalOption = None,
+    encoding: reading.EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Reconcile a plant's measurements, update the model, and find targets that are worth sending."""
@@ -167,8 +176,18 @@ def rto(
                 "prices": assignments(price, "--price"),
                 "limits": _limits(limit),
             }
-            history, optimizer = read_history(data, day_first=day_first), OnlineOptimizer(case)
-            folder = out or Path(re.sub(r"\W+", "-", optimizer.flowsheet.case.name) + "-rto")
+            history = read_history(
+                data,
+                time=time,
+                time_unit=time_unit,
+                day_first=day_first,
+                clock_changes=clock_changes,
+                sheet=sheet,
+                decimal=decimal,
+                encoding=encoding,
+            )
+            optimizer = OnlineOptimizer(case)
+            folder = reading.result_folder(out, optimizer.flowsheet.case.name, "-rto")
             if replay:
                 summary = _replay(optimizer, history, (start, at), folder, given)
             else:

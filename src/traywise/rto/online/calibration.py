@@ -12,6 +12,7 @@ import pandas as pd
 from traywise.base.case import Case
 from traywise.base.errors import InputError, suggest
 from traywise.base.storage import write_atomically
+from traywise.base.tables.table import DataTable
 from traywise.flowsheets import Flowsheet, SteadyState
 from traywise.rto.economics import Economics
 from traywise.rto.online.estimation import Estimate
@@ -128,7 +129,7 @@ def fit(
     case: Flowsheet | Case | Path | str | Mapping[str, Any],
     data: Data | None = None,
     *,
-    points: Path | str | None = None,
+    points: DataTable | Path | str | None = None,
 ) -> Calibration:
     """Estimate the parameters of [calibration] from its own points, or else from a plant's measurements.
 

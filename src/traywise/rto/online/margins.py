@@ -71,13 +71,17 @@ def gauge(
 
 
 def backed_off(hard: Limit, usual: Limit, meter: Gauge, deviations: float) -> Limit:
-    """Return the ``usual`` limit, or the ``hard`` one less so many standard deviations if that is tighter."""
-    if hard.lower == hard.upper or not np.isfinite(meter.sd):
+    """Return the ``usual`` limit, or the ``hard`` one less so many standard deviations if that is tighter.
+
+    They are those of a sound meter's scatter, and else of the model's estimate.
+    """
+    sd = meter.scatter if meter.sound else meter.sd
+    if hard.lower == hard.upper or not np.isfinite(sd):
         return usual
     floor, ceiling = hard.quantity.limits
     most = 0.4 * (min(hard.upper, ceiling) - max(hard.lower, floor))
     below, above = (
-        min(deviations * meter.sd * meter.leverage(end), most) if np.isfinite(end) else 0.0
+        min(deviations * sd * meter.leverage(end), most) if np.isfinite(end) else 0.0
         for end in (hard.lower, hard.upper)
     )
     return replace(

@@ -10,6 +10,7 @@ import numpy as np
 from traywise.base.errors import InputError
 from traywise.base.tables import History, read_table
 from traywise.base.tables.history import Tag
+from traywise.base.tables.table import DataTable
 from traywise.flowsheets import Flowsheet, SteadyState
 from traywise.flowsheets.network import naming
 from traywise.rto.online.estimation import Point
@@ -106,14 +107,14 @@ def steady_points(state: SteadyState, history: History) -> list[PointData]:
     return [PointData(name, [mean.observation for mean in steady[name].values()]) for name in names]
 
 
-def tabled_points(state: SteadyState, path: Path | str) -> list[PointData]:
+def tabled_points(state: SteadyState, table: DataTable | Path | str) -> list[PointData]:
     """Return a point for each row of a table of averages. Its first column of text names them."""
-    table = read_table(path)
+    table = table if isinstance(table, DataTable) else read_table(table)
     frame, rows = table.frame, np.arange(len(table.frame), dtype=float)
     if len(frame) > _MOST_ROWS:
-        raise InputError(f"{path}: more than the limit of {_MOST_ROWS} points. Is it a history, for --data?")
+        raise InputError(f"{table.source}: more than the limit of {_MOST_ROWS} points. Is it a history?")
     numbers = History.of(frame.set_axis(rows)).tags
-    history = History(str(path), {n: Tag(rows, tag.values, table.units[n]) for n, tag in numbers.items()})
+    history = History(table.source, {n: Tag(rows, tag.values, table.units[n]) for n, tag in numbers.items()})
     meters = read_meters(state, history)
     history = metered(history, meters)
     labels = next(

@@ -54,9 +54,7 @@ class ParameterTable(Table):
     relative_sd: Fraction | None = Field(default=None, gt=0)
     """The same, as a share of the prior."""
     scales: list[str] | None = Field(default=None, min_length=1, max_length=200)
-    """Makes it one factor, under any name, on the case's values of all these paths."""
-    description: str = ""
-    """What pages call it."""
+    """Makes it one factor, under any name, on the case's values of these paths, or of "feed.amount[a+b]"."""
 
     @model_validator(mode="after")
     def _prior_has_a_spread(self) -> Self:

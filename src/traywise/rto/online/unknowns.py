@@ -58,7 +58,15 @@ def _held(state: SteadyState, name: str, unit: str | None) -> tuple[Quantity, un
     return quantity, measure
 
 
-def _factor(state: SteadyState, name: str, paths: list[str]) -> Unknown:
+def _each(state: SteadyState, path: str) -> list[str]:
+    """Spell out "feed.amount[a+b]" as a path for each component."""
+    head, found, inside = path.removesuffix("]").partition(".amount[")
+    whole = not found or inside in state.flowsheet.model.method.names
+    return [path] if whole else [f"{head}.amount[{part.strip()}]" for part in inside.split("+")]
+
+
+def _factor(state: SteadyState, name: str, written: list[str]) -> Unknown:
+    paths = [path for entry in written for path in _each(state, entry)]
     quantities = tuple(state.held[_held(state, path, None)[0].slot].quantity for path in paths)
     factors = tuple(state.held[q.slot].value for q in quantities)
     if not all(factors):

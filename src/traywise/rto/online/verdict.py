@@ -71,7 +71,7 @@ def decision(cycle: Cycle, settings: RtoTable) -> tuple[Status, str]:
     digits = 0 if max(abs(gain), margin) >= 20 else 2
     told = f"{gain:+,.{digits}f} ± {margin:,.{digits}f} {cycle.currency}/h"
     if gain > max(margin, settings.min_gain, 1e-7 * abs(cycle.profit_per_h)):
-        return "sent", f"the new targets gain {told}"
+        return "sent", f"this step gains {told}"
     if unclear := [row.name for row in cycle.meters if row.status == "possibly suspect"]:
         return "doubtful", f"without {', '.join(unclear)}, the gain is too uncertain: {told}"
     if cycle.broken_limits:
