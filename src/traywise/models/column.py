@@ -8,6 +8,9 @@ The balances of a stage are written relative to its own liquid, so the liquid th
 
 The sums run over all that enters. The energy balance has no ``M dhL/dt``: with the pressure given, that
 term would raise the index to 2. ``Σx = 1`` follows from ``Σy = 1`` and the balances.
+
+A steam-stripped column has that term. Steam dilutes its vapour, so a stage's temperature is not fixed by its
+liquid, and the index stays 1. Without the term, such a column can have a false mode that grows in seconds.
 """
 
 from typing import Any
@@ -70,6 +73,8 @@ class ColumnData(UnitData):
             self.variable(f"{phase}_enthalpy", "enthalpy", stages)
             self.variable(f"{phase}_roots", "root", stages, self.root_list)
         self.rate(self.x)
+        if topology.heat_holders:
+            self.rate(self.liquid_enthalpy)
         self.rate(self.variable("holdup", "holdup", stages))
         if not self.config.dynamic:
             self.holdup.fix()
@@ -202,6 +207,8 @@ class ColumnData(UnitData):
             if j in (a, b):
                 difference = self.temperature[t, a + b - j] - self.temperature[t, j]
                 heat = heat + share * self.wall_conductance[t] * difference
+        if j in self.topology.heat_holders:
+            heat = heat - self.holdup[t, j] * self.liquid_enthalpy_rate[t, j]
         balances = {
             "total": self.holdup_rate[t, j] - sum(s.flow for s in streams) + self._outflow("liquid", t, j),
             "energy": sum(s.flow * (s.enthalpy - own) for s in streams) + heat,
