@@ -12,7 +12,7 @@ from traywise.solvers.collocation import Element
 from traywise.solvers.compiler import compile_expressions, grouped, residual
 from traywise.solvers.ipopt import Program
 
-EDGES = 60 * np.array([0, 0.02, 0.06, 0.15, 0.4, 1, 2.5, 6, 12, 20, 30])
+EDGES = 60 * np.array([0, 0.04, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6, 10, 15, 22, 30])
 STEP = {"feed.flow": "108 kmol/h", "main.reflux": "75 kmol/h"}
 
 

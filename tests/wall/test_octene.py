@@ -52,9 +52,9 @@ def test_it_starts_unaided_at_the_corners_of_its_range(feed, split):
 
 
 @pytest.mark.slow
-def test_a_split_that_starves_the_feed_side_names_the_tray(octene):
-    with pytest.raises(SolveError, match=r"feed_side\.\d+.*dry"):
-        octene.flowsheet.solve({"split": 0.5})
+def test_a_split_that_starves_the_draw_side_names_the_tray(octene):
+    with pytest.raises(SolveError, match=r"main\.(2[6-9]|[34]\d|5[0-4])\b.*dry"):
+        octene.flowsheet.solve({"split": 99})
 
 
 @pytest.mark.slow
@@ -89,9 +89,9 @@ def test_the_three_schemes_rank_as_their_inputs_allow():
     for scenario in ("feed rate", "feed composition"):
         pid, dmc, mpc = (study[scenario, name] for name in ("pid", "dmc", "mpc"))
         for result in (pid, dmc, mpc):
-            assert not (
-                result.error or result.score.failed_solves or any(result.score.off_spec_fraction.values())
-            )
+            assert not result.error
+            assert result.score.failed_solves == 0
+            assert max(result.score.off_spec_fraction.values()) == 0
         assert pid.trend["dTB"].iloc[-1] == pytest.approx(38.51, abs=0.05)
         assert dmc.trend["dTA"].iloc[-1] == pytest.approx(7.95, abs=0.2)
         profits = [result.trend["profit_per_h"].mean() for result in (dmc, pid, mpc)]

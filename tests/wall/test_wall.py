@@ -49,7 +49,8 @@ def test_two_like_sides_share_the_vapour_as_they_share_the_area(btx):
 
 
 def test_heat_crosses_the_wall_from_the_hotter_side(btx):
-    sheet = Flowsheet(btx(wall={"conductance": "2 kW/K"}))
+    hot = {"feeds": {"feed": {"vapour_fraction": 0.6}}}
+    sheet = Flowsheet(btx(hot, wall={"conductance": "2 kW/K"}))
     state = sheet.solve()
     node, z = sheet.model.nodes["main"], state.vector
     main, pre = node.layout.sections["main"], node.layout.sections["pre"]
@@ -63,7 +64,7 @@ def test_heat_crosses_the_wall_from_the_hotter_side(btx):
     difference = beside["temperature_K"].mean() - other["temperature_K"].mean()
     assert abs(difference) > 0.5
     assert leaving - entering == pytest.approx(2e3 * difference, rel=1e-6)
-    insulated, adiabatic = sheet.solve({"main.wall_conductance": "0 kW/K"}), Flowsheet(btx()).solve()
+    insulated, adiabatic = sheet.solve({"main.wall_conductance": "0 kW/K"}), Flowsheet(btx(hot)).solve()
     np.testing.assert_allclose(insulated.streams, adiabatic.streams, rtol=1e-8, atol=1e-10)
 
 

@@ -225,8 +225,8 @@ class ColumnNode(Node):
         if not inner or flows.min() >= share * flows.max():
             return None
         link = inner[int(flows.argmin())]
-        where = self.layout.label(link.source if link.to is None else link.to)
-        return f"stage {where} " + ("runs dry" if link.phase == "liquid" else "gets no vapour")
+        where = self.layout.label(link.to if link.draw and link.to is not None else link.source)
+        return f"stage {where} " + ("runs dry" if link.phase == "liquid" else "has no vapour")
 
     def faults(self, z: np.ndarray) -> Iterator[str]:
         v, label = self.v, self.layout.label
