@@ -113,9 +113,9 @@ def test_a_move_that_does_not_arrive_is_not_believed(column):
 
 def test_an_input_that_cannot_be_read_is_not_moved(column):
     system = column()
-    system.run(4, lambda k, _: {"u2": None, "d1": None} if k > 1 else {})
+    system.run(4, lambda k, _: {"u2": -9999, "d1": None} if k > 1 else {})
     assert set(system.last.inputs) == {"u1"}
-    assert system.last.faults == {"u2": "missing: not moved", "d1": "missing: taken as unchanged"}
+    assert system.last.faults == {"u2": "bad: not moved", "d1": "missing: taken as unchanged"}
 
 
 @pytest.mark.parametrize("kind", KINDS)

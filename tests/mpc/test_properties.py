@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 KINDS = ["ihmpc-opom", "ihmpc-realigned", "finite-horizon", "qdmc", "dmc"]
@@ -70,7 +70,7 @@ def test_the_nominal_cost_does_not_rise(loop, lags, seed, kind, layer, integrati
     assert np.diff(costs).max() <= 1e-6 * costs[0] + 1e-12
 
 
-@settings(max_examples=12)
+@pytest.mark.slow
 @given(seeds, st.sampled_from(KINDS), st.booleans())
 def test_a_reachable_zone_is_reached_without_offset(loop, lags, seed, kind, integrating):
     """The plant's gains are a tenth off, and a disturbance is not measured."""

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from traywise.base.signals import Signals
+from traywise.linear import LinearModel
 from traywise.mpc.settings import ControllerSettings, Sensor
 from traywise.mpc.variables import Panel, Scaling
 
@@ -22,6 +24,22 @@ class Screened(NamedTuple):
     regular: np.ndarray
     lost: np.ndarray
     faults: dict[str, str]
+
+
+def plausible_sources(model: LinearModel, signals: Signals) -> np.ndarray:
+    """Return the range [low, high] outside which a source's reading is taken for a meter's error code.
+
+    It reaches ten times the span of the limits past them, and further by the signal's own size.
+    """
+    edges = np.empty((2, len(model.sources)))
+    for j, name in enumerate(model.sources):
+        signal, origin = signals.all.get(name), model.operating_point[name]
+        if signal and signal.min is not None and signal.max is not None and signal.min < signal.max:
+            margin = 10 * (signal.max - signal.min) + abs(origin)
+            edges[:, j] = signal.min - margin, signal.max + margin
+        else:
+            edges[:, j] = origin + np.array([-1, 1]) * (max(20 * abs(origin), 1000) if origin else np.inf)
+    return edges
 
 
 class Sensors:
