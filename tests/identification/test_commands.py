@@ -30,6 +30,7 @@ def test_an_ordinary_file_gives_the_same_model_as_a_clean_one(cli, export, tmp_p
     assert clean["gain"]["xD"]["R"] == pytest.approx(12.8, rel=0.03)
 
 
+@pytest.mark.slow
 def test_identify_convert_and_assess_in_a_row(cli, export, tmp_path):
     export.write_text(export.read_text().replace("xD", "<b>xD"))
     done = cli(

@@ -6,6 +6,7 @@ import pytest
 
 from traywise.base.errors import InputError
 from traywise.linear import LinearModel
+from traywise.linear.blocks import StateSpace
 from traywise.linear.exchange import from_control, read_model, to_control, write_model
 from traywise.linear.identification import with_transfer_functions
 from traywise.mpc import Controller
@@ -53,7 +54,8 @@ def test_an_imported_model_gets_poles_and_runs_a_controller(reference):
     curves = read_model(reference("dmcplus/Stabi.mdl"))
     model = with_transfer_functions(curves.select(inputs=curves.inputs[:2], outputs=curves.outputs[:2]))
     wanted = curves.step_response(3, 150)[:, :2, :2]
-    assert (np.abs(model.step_response(3, 150) - wanted) <= 0.06 * np.abs(wanted).max(axis=0)).all()
+    assert (np.abs(model.step_response(3, 150) - wanted) <= 0.1 * np.abs(wanted).max(axis=0)).all()
+    assert isinstance(model.blocks[0], StateSpace)
     for each in (curves, model):
         controller = Controller(each, 3.0, {"setpoints": {"CV1-iPen-TOP": 1.0}})
         result = controller.step(dict.fromkeys([*each.inputs, *each.outputs], 0.0))
@@ -78,7 +80,8 @@ def test_the_stored_csv_of_format_1_opens():
 
 
 def test_a_typed_table_of_gains(tmp_path, wood_berry):
-    rows = "Output;Input;Gain;Lag;Dead time\nxD;R;12,8;16,7;1\nxD;S;-18,9;21;3\nxB;R;6,6;10,9;7\nxB;S;-19,4;14,4;3\n"
+    rows = "Output;Input;Gain;Lag;Dead time\n"
+    rows += "xD;R;12,8;16,7;1\nxD;S;-18,9;21;3\nxB;R;6,6;10,9;7\nxB;S;-19,4;14,4;3\n"
     (tmp_path / "m.csv").write_text(rows)
     np.testing.assert_allclose(
         read_model(tmp_path / "m.csv").step_response(1, 50), wood_berry.step_response(1, 50)

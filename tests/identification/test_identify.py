@@ -74,8 +74,30 @@ def test_drift_does_not_bend_the_gains(wood_berry, plant_test):
     data = plant_test(wood_berry, 900)
     data["xD"] += 0.015 * np.random.default_rng(1).standard_normal(900).cumsum()
     found = identify(data, INPUTS, ["xD"])
-    assert ((found.lower <= [[12.8, -18.9]]) & (found.upper >= [[12.8, -18.9]])).all(axis=None)
+    assert ((found.lower <= [12.8, -18.9]) & (found.upper >= [12.8, -18.9])).all(axis=None)
     assert (found.upper - found.lower).max(axis=None) < 4
+
+
+def test_feedback_is_noticed_and_the_controller_is_not_learnt():
+    random, setpoint = np.random.default_rng(0), gbn(1500, 1, 80)[0]
+    noise = signal.lfilter([0.03], [1, -0.95], random.standard_normal(1500)) + random.normal(0, 0.02, 1500)
+    u, y, state, integral = np.zeros(1500), np.zeros(1500), 0.0, 0.0
+    for k in range(1500):
+        y[k] = state + noise[k]
+        integral += (setpoint[k] - y[k]) / 15
+        u[k] = 0.8 * (setpoint[k] - y[k] + integral)
+        state += (2 * u[k - 3] - state) * (1 - np.exp(-1 / 15))
+    found = identify(pd.DataFrame({"u": u, "y": y}), ["u"], ["y"])
+    assert found.excitation.table["feedback"]["u"]
+    assert found.gains["u"]["y"] == pytest.approx(2, rel=0.04)
+    assert found.channels["dead_time_min"].iloc[0] == pytest.approx(3, abs=0.3)
+
+
+def test_white_noise_counts_as_a_move_only_if_an_output_answers_it():
+    data = pd.DataFrame(np.random.default_rng(0).normal(300, 0.2, (300, 2)), columns=["a", "b"])
+    data["y"] = one_output(a={"gain": 2, "lags": [3]}).simulate(data[["a"]] - 300, 1.0)["y"].round(2)
+    found = identify(data, ["a", "b"], ["y"], max_order=1)
+    np.testing.assert_allclose(found.gains, [[2, np.nan]], rtol=0.02)
 
 
 def test_regularised_fir(wood_berry, plant_test):

@@ -58,7 +58,8 @@ def test_the_staircase_is_that_of_the_thesis():
 
 
 @pytest.mark.parametrize(
-    "pattern", ["steps", "staircase", "prbs", pytest.param("gbn", marks=pytest.mark.slow)]
+    "pattern",
+    ["steps", "staircase", *(pytest.param(name, marks=pytest.mark.slow) for name in ("prbs", "gbn"))],
 )
 def test_every_pattern_gives_the_published_plant(pattern):
     test = steptest("depropanizer", pattern=pattern, workers=2 if pattern == "steps" else 1)

@@ -16,7 +16,7 @@ _SECONDS = {"ms|msec|millisec.*": 1e-3, "s|secs?|seconds?|sek": 1.0, "m|mins?|mi
 _SECONDS |= {"h|hrs?|hours?": 3600.0, "d|days?": DAY}
 _NAME = re.compile(
     r"(?:(?:elapsed|unix|epoch|sample|sim)[ _]?)?(?:time ?stamp|date ?time|time|date|zeit|tiempo|tempo|temps|"
-    r"elapsed|epoch|ts|t)(?:[ _/,]+(?:in )?(\w+))?|(sec(?:ond)?s?|min(?:ute)?s?|hours?|days?)",
+    r"elapsed|epoch|ts|t|sample|k)(?:[ _/,]+(?:in )?(\w+))?|(sec(?:ond)?s?|min(?:ute)?s?|hours?|days?)",
     re.IGNORECASE,
 )
 _EXCEL_1970 = 25569
@@ -35,18 +35,21 @@ def _holds_stamps(column: Column) -> bool:
 
 
 def _counts_time(column: Column) -> bool:
-    """A column of numbers tells the time if it is named so; a short name such as T must also run one way."""
+    """A column of numbers tells the time if it is named so. Under a name such as T it must tick evenly."""
     name = split_unit(column.name)[0]
     match = _NAME.fullmatch(name)
     steps = np.diff(column.numbers[~np.isnan(column.numbers)])
-    if not match or not steps.any():
+    ticks = steps[steps != 0]
+    if not match or not len(ticks):
         return False
-    unit = match[1] or column.unit
-    if len(name) > 3 and not match[1] and not match[2]:
+    if re.match("time|date|zeit|tiempo", name, re.IGNORECASE) and not match[1]:
         return True
-    return (not unit or _seconds_in(unit) is not None) and max(
-        (steps >= 0).mean(), (steps <= 0).mean()
-    ) > 0.98
+    unit, usual = match[1] or column.unit, np.median(ticks)
+    onward = bool(np.mean(ticks * usual > 0) > 0.95)
+    if unit:
+        return _seconds_in(unit) is not None and onward
+    even = bool(np.mean(np.abs(ticks - usual) < 0.5 * abs(usual)) > 0.6)
+    return onward and even and len(ticks) >= min(10, len(steps))
 
 
 def _from_numbers(column: Column, time_unit: str | None, notes: list[str]) -> Stamps:
@@ -109,7 +112,8 @@ def find_times(
         if i + 1 in stamped and _is_date_and_clock(columns[i], columns[i + 1]):
             (words, codes), together = _joined(columns[i], columns[i + 1]), [i, i + 1]
         found |= dict.fromkeys(together, read_stamps(words, codes, day_first, source, notes))
-    counting = (i for i, column in enumerate(columns) if _counts_time(column))
-    if not found and (position := next(counting, None)) is not None:
+    counting = [] if found else [i for i, column in enumerate(columns) if _counts_time(column)]
+    if counting:
+        position = min(counting, key=lambda i: columns[i].name.lower() in ("sample", "k"))
         found[position] = _from_numbers(columns[position], time_unit, notes)
     return found

@@ -115,13 +115,15 @@ def _curves(system: Any) -> tuple[np.ndarray, np.ndarray]:
         times = np.arange(count + 1) * system.dt
         with np.errstate(all="ignore"):
             steps = np.moveaxis(control.step_response(system, times, squeeze=False).outputs, -1, 0)[1:]
+        if not np.isfinite(steps).all():
+            break
         rates = np.diff(steps, axis=0, prepend=0)
         fastest = np.abs(rates).max(axis=(0, 2))[:, None]
         bending = (np.abs(rates - rates[-1]) > 1e-7 * fastest).any(axis=(1, 2))
-        if count > len(system.poles()) and np.isfinite(steps).all() and not bending[count // 2 :].any():
+        if count > len(system.poles()) and not bending[count // 2 :].any():
             length = np.flatnonzero(bending).max(initial=0) + 3
             return steps[:length], (np.abs(rates[-1]) > 1e-5 * fastest).any(axis=1)
-    raise InputError(f"the system is unstable, or takes more than {count // 2:,} samples to settle")
+    raise InputError("the system is unstable, or takes more than 8,000 samples to settle")
 
 
 def from_control(system: Any, *, delays: Mapping[str, float] | None = None, **signals: Any) -> LinearModel:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from traywise.base.errors import InputError
-from traywise.linear.identification.excitation import examine
+from traywise.linear.identification.excitation import examine, noise_like
 from traywise.linear.identification.findings import cut_warnings
 from traywise.linear.identification.output_error import fit_output, gain_spread
 from traywise.linear.identification.problem import Problem
@@ -138,7 +138,7 @@ def assess(
     judged = record.usable.copy()
     for restart in record.restarts:  # the state is unknown until the plant has had time to forget it
         judged[restart : restart + int(min(settling / 2, count / (5 * len(record.restarts))))] = False
-    still = examine(record.inputs, measured).still
+    still = examine(record.inputs, measured, noise_like(record.inputs)).still
     moving = [name for name in model.sources if name not in still]
     errors, predicted, rows = measured * np.nan, measured * np.nan, {}
     for name in model.outputs:

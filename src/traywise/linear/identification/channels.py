@@ -4,6 +4,7 @@ Time is counted in samples here. A channel is linear in its coefficients, one fo
 nonlinear only in its dead time and poles.
 """
 
+import cmath
 import math
 from dataclasses import dataclass, replace
 from typing import Self
@@ -30,10 +31,13 @@ def _second_order(tau: float, zeta: float, t: float) -> tuple[float, float]:
     return 1 - even - zeta * odd, odd
 
 
-def _numerator(steps: list[float], denominator: list[float]) -> np.ndarray:
-    """Return the filter numerator whose step response begins with ``steps``."""
-    impulse = [later - earlier for earlier, later in zip([0.0, *steps], steps, strict=False)]
-    return np.convolve(impulse, denominator)[: len(denominator)]
+def _numerator(steps: list[float], a: list[float]) -> np.ndarray:
+    """Return the numerator that, over the denominator ``a``, has a step response beginning with ``steps``."""
+    first, second = steps[0], steps[1] - steps[0]
+    numerator = [first, second + a[1] * first]
+    if len(a) > 2:
+        numerator.append(steps[2] - steps[1] + a[1] * second + a[2] * first)
+    return np.array(numerator)
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ class Channel:
         return max((-1 / pole.real for pole in self.poles), default=0.0)
 
     def moved(self, shape: np.ndarray) -> Self:
-        return replace(self, shape=tuple(map(float, shape)))
+        return replace(self, shape=tuple(shape.tolist()))
 
     def bounds(self, longest_delay: float, longest_lag: float) -> tuple[np.ndarray, np.ndarray]:
         lag = (math.log(FASTEST), math.log(longest_lag))
@@ -97,7 +101,7 @@ class Channel:
             sections.append(([times[:2]], [1.0, -1.0]))
         if self.order > 1:
             tau, zeta = math.exp(self.shape[1]), math.exp(self.shape[2])
-            first, second = np.exp(self.poles[-2:])
+            first, second = map(cmath.exp, self.poles[-2:])
             steps = zip(*(_second_order(tau, zeta, t) for t in times), strict=True)
             denominator = [1.0, -(first + second).real, (first * second).real]
             sections.append(([list(step) for step in steps][: 1 + self.zero], denominator))

@@ -17,6 +17,8 @@ Fitted = tuple[Channel, np.ndarray]
 
 #: A curve is fitted well enough once the error is this share of its peak.
 CLOSE_ENOUGH = 1e-3
+#: A stored curve is kept if no transfer function stays within this share of its peak.
+TOO_FAR = 0.1
 
 
 class _LeastSquares(Regression):
@@ -32,7 +34,15 @@ def fit_response(u: np.ndarray, y: np.ndarray, integrating: bool) -> Fitted | No
     # Silence before the test gives the search room for long dead times and lags.
     quiet = np.zeros(2 * len(y))
     u, y = np.append(quiet, u), np.append(quiet, y / size)
-    problem = Problem(u[None], y, rows + len(quiet), [0], np.zeros(1, bool), integrating=integrating)
+    problem = Problem(
+        u[None],
+        y,
+        rows + len(quiet),
+        [0],
+        np.zeros(1, bool),
+        integrating=integrating,
+        required=frozenset([0]),
+    )
     regression = _LeastSquares(problem, Whitener(Noise(), problem.rows), np.empty((0, len(rows))))
     channel = ChannelSearch(regression, 0, 0.1 * len(rows)).run(None)
     return channel and (channel, regression.solve([channel]).coefficients[0] * size)
@@ -55,14 +65,22 @@ def blocks_of(fitted: Fitted | None, sample_time: float, output: str, source: st
 
 
 def with_transfer_functions(model: LinearModel) -> LinearModel:
-    """Replace each step-response curve by a transfer function of at most third order with the same gain."""
+    """Replace step-response curves by transfer functions of at most third order with the same gains.
+
+    A curve is kept if the best of these strays from it by more than a tenth of its peak.
+    """
     blocks: list[Block] = []
     for block in model.blocks:
         if not isinstance(block, StepResponse):
             blocks.append(block)
             continue
-        for i, j in np.ndindex(block.delays.shape):
-            fitted = fit_curve(block.coefficients[:, i, j], block.outputs[i] in block.ramps)
-            parts = blocks_of(fitted, block.sample_time, block.outputs[i], block.inputs[j])
-            blocks += [replace(part, delays=part.delays + block.delays[i, j]) for part in parts]
+        for (i, j), delay in np.ndenumerate(block.delays):
+            output, source, curve = block.outputs[i], block.inputs[j], block.coefficients[:, i, j]
+            fitted = fit_curve(curve, output in block.ramps)
+            response = fitted[0].response(np.ones(len(curve) + 1), fitted[1])[1:] if fitted else 0 * curve
+            if np.abs(response - curve).max() > TOO_FAR * np.abs(curve).max():
+                blocks.append(block.selected([output], [source]))
+            else:
+                parts = blocks_of(fitted, block.sample_time, output, source)
+                blocks += [replace(part, delays=part.delays + delay) for part in parts]
     return replace(model, blocks=blocks)

@@ -9,7 +9,13 @@ import numpy as np
 from traywise.linear.blocks import Block, StepResponse
 from traywise.linear.identification import screening
 from traywise.linear.identification.fir import Fir, fit_fir
-from traywise.linear.identification.output_error import OutputFit, fit_output, gain_spread, improve
+from traywise.linear.identification.output_error import (
+    OutputFit,
+    fit_output,
+    gain_spread,
+    improve,
+    without_false_lags,
+)
 from traywise.linear.identification.problem import Problem
 from traywise.linear.identification.record import on_known
 from traywise.linear.transfer import TransferFunction, realise
@@ -112,7 +118,7 @@ def output_error_estimate(
         fit = improve(_without(fit.problem, spikes), fit, 1)
     held_out = run(fit)[0]
     if part is not None:
-        fit = improve(whole, fit, 2)
+        fit = without_false_lags(improve(whole, fit, 2))
     simulated, weights = run(fit)
     centres, spreads = gain_spread(fit)
     gains, functions = np.zeros(len(whole.u)), {}

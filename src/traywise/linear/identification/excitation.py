@@ -1,10 +1,12 @@
 """Whether the inputs moved enough, and independently enough, for their effects to be told apart."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, signal
+from scipy import fft, linalg, signal
 
 #: Below this share of movement of its own an input earns a warning; below the second it gets no gain.
 ENTANGLED, INSEPARABLE = 0.1, 1e-3
@@ -50,33 +52,53 @@ def _lagged(signals: np.ndarray, lags: int) -> np.ndarray:
     return np.vstack([signals[:, lags - lag : -lag] for lag in range(1, lags + 1)])
 
 
-def _unexplained(terms: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    terms, targets = (x - x.mean(axis=1, keepdims=True) for x in (terms, targets))
-    weights = np.linalg.lstsq(terms @ terms.T, terms @ targets.T, rcond=1e-12)[0]
-    return ((targets - weights.T @ terms) ** 2).sum(axis=1)
+def _unexplained(terms: np.ndarray, target: np.ndarray) -> np.ndarray:
+    terms, target = terms - terms.mean(axis=1, keepdims=True), target - target.mean()
+    return target - np.linalg.lstsq(terms @ terms.T, terms @ target, rcond=1e-12)[0] @ terms
 
 
-def _feedback(u: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Flag the inputs whose moves follow from earlier outputs (Granger's test)."""
-    lags = min(8, u.shape[1] // (10 * (len(u) + len(y))))
+def _feedback(u: np.ndarray, y: np.ndarray) -> list[bool]:
+    """Flag the inputs whose moves follow from earlier outputs (Granger's test), set-point jumps aside."""
+    count = u.shape[1]
+    lags = min(8, count // (10 * (len(u) + len(y))), 80 // (len(u) + len(y)) + 1)
     if not lags:
-        return np.zeros(len(u), bool)
-    own = _lagged(u, lags)
-    without, given = (_unexplained(past, u[:, lags:]) for past in (own, np.vstack([own, _lagged(y, lags)])))
-    return 1 - (given + 1e-9) / (without + 1e-9) > max(0.03, 4 * lags * len(y) / u.shape[1])
+        return [False] * len(u)
+    past, own, flags = (
+        _lagged(np.vstack([u, y]), lags),
+        np.tile(np.arange(len(u) + len(y)) < len(u), lags),
+        [],
+    )
+    for target in u[:, lags:]:
+        surprise = np.abs(_unexplained(past[own], target))
+        calm = surprise <= np.quantile(surprise, 0.95)
+        without, given = (
+            np.sum(_unexplained(x[:, calm], target[calm]) ** 2) + 1e-6 for x in (past[own], past)
+        )
+        flags.append(bool(1 - given / without > max(0.03, 4 * lags * len(y) / count)))
+    return flags
 
 
-def _is_still(u: np.ndarray) -> bool:
-    """An input is still if it is constant, or shows only a meter's white noise."""
-    if np.ptp(u) <= 1e-9 * np.abs(u).max():
-        return True
-    white = np.diff(u).var() > 1.6 * u.var()
-    return bool(white and u.std() < 1e-3 * abs(u.mean()) and len(np.unique(u)) > 5)
+def _echoes(u: np.ndarray) -> list[tuple[int, int]]:
+    """Return the pairs of inputs of which one repeats the other's moves, shortly afterwards."""
+    reach, size = u.shape[1] // 50, fft.next_fast_len(2 * u.shape[1], real=True)
+    moves = np.diff(u)
+    spectra = fft.rfft(moves / np.linalg.norm(moves, axis=1, keepdims=True), size)
+    return [
+        (i, j)
+        for i, j in combinations(range(len(u)), 2)
+        if np.abs(fft.irfft(spectra[i] * spectra[j].conj(), size)[np.arange(-reach, reach + 1)]).max() > 0.95
+    ]
 
 
-def examine(inputs: pd.DataFrame, outputs: pd.DataFrame) -> Excitation:
-    """Judge inputs without gaps. The outputs serve only to detect feedback."""
-    still = [name for name in inputs if _is_still(inputs[name].to_numpy())]
+def noise_like(inputs: pd.DataFrame) -> list[str]:
+    """Return the inputs that may be steady, and show only a meter's white noise."""
+    white = inputs.diff().var() > 1.6 * inputs.var()
+    return list(inputs.columns[white & (inputs.std() < 0.02 * inputs.mean().abs())])
+
+
+def examine(inputs: pd.DataFrame, outputs: pd.DataFrame, steady: Sequence[str] = ()) -> Excitation:
+    """Judge inputs without gaps, some known to be ``steady``. The outputs serve only to detect feedback."""
+    still = [name for name, u in inputs.items() if name in steady or np.ptp(u) <= 1e-9 * u.abs().max()]
     moving = inputs.drop(columns=still)
     u = ((moving - moving.mean()) / moving.std(ddof=0)).to_numpy().T
     y = ((outputs - outputs.mean()) / outputs.std()).ffill().fillna(0.0).to_numpy().T
@@ -93,4 +115,7 @@ def examine(inputs: pd.DataFrame, outputs: pd.DataFrame) -> Excitation:
         for i in np.flatnonzero(precision.diagonal() > 1 / ENTANGLED):
             weights = np.abs(precision[i]) * (np.arange(len(u)) != i)
             partners[moving.columns[i]] = list(moving.columns[weights > 0.2 * weights.max()])
+        for first, second in _echoes(u):
+            for one, other in ((first, second), (second, first)):
+                partners.setdefault(moving.columns[one], [moving.columns[other]])
     return Excitation(table, still, partners)

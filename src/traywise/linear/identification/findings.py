@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from traywise.linear.identification.excitation import Excitation
+from traywise.linear.identification.excitation import ENTANGLED, Excitation
 from traywise.linear.identification.record import Stretch
 from traywise.linear.transfer import TransferFunction
 
@@ -55,6 +55,8 @@ def input_warnings(excitation: Excitation, from_prior: set[str]) -> list[str]:
         together = f"'{name}' moved together with {', '.join(repr(other) for other in others)}"
         if name in excitation.inseparable:
             warnings.append(f"{together}: their effects cannot be told apart. {outcome(name)}")
+        elif excitation.table["independent"][name] >= ENTANGLED:
+            warnings.append(f"{together}, a moment apart: their effects may be mixed up.")
         else:
             own = 100 * excitation.table["independent"][name]
             warnings.append(

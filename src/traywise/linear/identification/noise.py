@@ -60,6 +60,7 @@ class Whitener:
         self.log_determinant = 2 * float(np.log(self._factor[0]).sum())
         self._waves = _half_waves(len(rows)) if noise.drift else np.empty((0, len(rows)))
         self._shrink = 1 - _drift_powers(noise.drift, len(self._waves)) ** -0.5
+        self.log_determinant -= 2 * float(np.log1p(-self._shrink).sum())
         self._unit_factor = np.asfortranarray(self._factor / self._factor[0])
 
     def __call__(self, signals: np.ndarray) -> np.ndarray:

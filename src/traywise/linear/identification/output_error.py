@@ -31,6 +31,16 @@ class OutputFit:
         size = self.solution.size + len(self.free) + self.problem.integrating
         return banded_deviance(whiten(self.residual - self.level), PRECISION**2) + self.problem.price * size
 
+    def deviance(self) -> float:
+        """Return the information criterion under the fit's own model of the noise."""
+        rows = self.problem.rows
+        whiten = Whitener(fit_noise(self.residual - self.level, rows), rows)
+        regression = Regression(
+            replace(self.problem, y=self.residual), whiten, whiten(self.problem.baseline())
+        )
+        size = self.solution.size + len(self.free) + self.problem.integrating
+        return regression.deviance(regression.squares) + whiten.log_determinant + self.problem.price * size
+
     def beats(self, other: "OutputFit") -> float:
         """Return by how much this fit is better, under the noise of whichever leaves less unexplained."""
         rows = self.problem.rows
@@ -99,8 +109,8 @@ def _polish(problem: Problem, channels: list[Channel], noise: Noise, free: np.nd
                 [c for c, gain in pairs if gain * problem.signs.get(c.source, 0) >= 0]
             )
         channels = solution.channels
-        pairs_ = zip(channels, solution.coefficients, strict=True)
-        forced = sum((c.response(problem.u[c.source], x) for c, x in pairs_), np.zeros(len(problem.y)))
+        fitted = zip(channels, solution.coefficients, strict=True)
+        forced = sum((c.response(problem.u[c.source], x) for c, x in fitted), np.zeros(len(problem.y)))
         terms = np.vstack([free, problem.baseline()])
         weights = np.linalg.lstsq(whiten(terms).T, whiten(problem.y - forced), rcond=1e-9)[0]
         residual = problem.y - forced - weights @ terms
@@ -146,6 +156,17 @@ def improve(problem: Problem, fit: OutputFit, sweeps: int) -> OutputFit:
         if gained < 2 * problem.price:
             break
     return fit
+
+
+def without_false_lags(fit: OutputFit) -> OutputFit:
+    """Slow poles may only mimic a drift. Search again as if there were one, and keep the likelier fit."""
+    problem = fit.problem
+    if fit.slowest < len(problem.y) / 25:
+        return fit
+    drifting = Noise(len(problem.y) / 10, min(fit.noise.white_share, 0.4), 8.0)
+    free = fit.free[:0] if len(problem.restarts) < 2 else fit.free
+    rival = _polish(problem, _sweep(problem, fit.solution.channels, {}, free, drifting), drifting, free)
+    return min(fit, rival, key=OutputFit.deviance)
 
 
 def _from_fir(problem: Problem, fir: Fir) -> OutputFit:
@@ -205,11 +226,15 @@ def _ramps_are_left(fit: OutputFit) -> bool:
 
 def fit_output(problem: Problem, may_integrate: bool, sweeps: int = 2) -> OutputFit:
     """Fit an output from nothing. With ``may_integrate``, one that hardly settles is tried as a ramp too."""
-    fit = _from_fir(problem, fit_fir(problem))
-    if may_integrate and (fit.slowest > len(problem.y) / 15 or _ramps_are_left(fit)):
-        ramping = replace(problem, integrating=True)
-        rival = improve(ramping, _from_fir(ramping, fit_fir(ramping)), sweeps)
-        fit = improve(problem, fit, sweeps)
-        rates, spreads = gain_spread(rival)
-        return rival if rival.beats(fit) > -problem.price and (np.abs(rates) > 5 * spreads).any() else fit
-    return improve(problem, fit, sweeps)
+    fit = without_false_lags(improve(problem, _from_fir(problem, fit_fir(problem)), sweeps))
+    if not (may_integrate and (fit.slowest > len(problem.y) / 15 or _ramps_are_left(fit))):
+        return fit
+    ramping = replace(problem, integrating=True)
+    rival = _from_fir(ramping, fit_fir(ramping))
+    rates, spreads = gain_spread(rival)
+    # A ramp must be sure, and must outgrow the rest of its channel within a fraction of the record.
+    rest = max((np.abs(x[1:]).max(initial=0) for x in rival.solution.coefficients), default=0.0)
+    if not (np.abs(rates) > np.maximum(5 * spreads, 5 * rest / len(problem.y))).any():
+        return fit
+    rival = improve(ramping, rival, sweeps)
+    return rival if rival.deviance() < fit.deviance() + problem.price else fit

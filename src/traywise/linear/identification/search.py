@@ -1,5 +1,6 @@
 """The choice of one channel's dead time, order and zero, by the Bayesian information criterion."""
 
+import copy
 import math
 from dataclasses import replace
 
@@ -90,7 +91,20 @@ class ChannelSearch:
         return min(solution, other, key=self.cost)
 
     def run(self, present: Channel | None) -> Channel | None:
-        """Return the best channel, or None if the data show none."""
+        """Return the best channel, or None if the data show none, or clearly one of the wrong sign."""
+        best = self._choose(present)
+        if self.source not in self.problem.signs or best is None:
+            return best and best.channels[0]
+        unsigned = copy.copy(self.regression)
+        unsigned.problem = replace(self.problem, signs={})
+        search = ChannelSearch(unsigned, self.source, self.price)
+        free = search._choose(present)
+        contrived = (
+            free and self.cost(free) == math.inf and search.cost(free) < self.cost(best) - 3 * self.price
+        )
+        return None if contrived else best.channels[0]
+
+    def _choose(self, present: Channel | None) -> Solution | None:
         regression, problem, source = self.regression, self.problem, self.source
         simple = self._with_direct_term(self._first_order())
         direct = simple.channels[0].direct
@@ -104,7 +118,7 @@ class ChannelSearch:
             found.append(regression.solve([Channel(source, 0, (), direct=True)]))
         nothing = regression.solve([])
         evidence = regression.merit(nothing) - min(map(regression.merit, found))
-        if problem.max_order > 1 and evidence > self.price:
+        if problem.max_order > 1 and (evidence > self.price or source in problem.required):
             found += [self._second_order(simple.channels[0], zero, direct) for zero in (False, True)]
             leader = min(found, key=self.cost).channels[0]
             if leader.order > 1:
@@ -118,4 +132,4 @@ class ChannelSearch:
             self.cost(nothing) <= self.cost(best) and source not in problem.required
         ):
             return None
-        return best.channels[0]
+        return best
