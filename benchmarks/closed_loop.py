@@ -1,4 +1,4 @@
-"""Time the main job: python benchmarks/closed_loop.py [CASE]"""
+"""Time the main job: python benchmarks/closed_loop.py"""
 
 import os
 import resource
@@ -31,9 +31,19 @@ def each_run(case):
     for (line, began), ended in zip(starts, ends, strict=True):
         print(f"{ended - began:6.2f} s of CPU  {line}")
     print(study.scores().to_string())
+    return study.process
+
+
+def rto_again(process):
+    from traywise.rto import optimize
+
+    best = optimize(process.state)
+    for changes in ({"feed.temperature": "45 degC"}, {"feed.x[propane]": "37 mol %"}):
+        began = time.process_time()
+        best = optimize(best.state, changes)
+        print(f"{time.process_time() - began:6.2f} s of CPU  RTO re-solve, after {changes}")
 
 
 if __name__ == "__main__":
-    name = sys.argv[1] if len(sys.argv) > 1 else "pp-splitter"
-    whole_command(name)
-    each_run(name)
+    whole_command("pp-splitter")
+    rto_again(each_run("pp-splitter"))

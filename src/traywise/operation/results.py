@@ -250,3 +250,7 @@ class Study:
             stem += f".{i + 1}" if stem.lower() in taken else ""
             taken.add(stem.lower())
             write_csv(run.table(), folder / f"{stem}.csv", index=True)
+            structure = self.process.structure(run.controller)
+            shared = structure.coordinator and not (structure.overrides or structure.without)
+            if shared and (model := self.process.network_model(run.controller)):
+                model.save(folder / "coordinator-model.json")

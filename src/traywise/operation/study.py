@@ -68,6 +68,8 @@ class _Runner:
 
     def _loop(self, scenario: Scenario, controller: str, before: _Ending | None) -> Loop:
         process = self._variant(controller)
+        if process.structure(controller).coordinator:
+            self.progress(f"Preparing {controller}: its models, and any step tests")
         optimizer = self.optimizer(process) if self.optimizer else None
         system = process.control_system(controller, rto=scenario.rto, model=self.model, optimizer=optimizer)
         with self._naming(scenario, "mismatch" if scenario.mismatch and not scenario.start else "start"):
