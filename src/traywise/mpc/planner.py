@@ -149,7 +149,9 @@ class DynamicMatrixPlanner(Planner):
     def plan(self, now: Situation, goals: Goals, predictors: Sequence[Predictor], last: np.ndarray) -> Plan:
         cost, state = self._costs[0], predictors[0].state
         path = cost.path(state)
-        errors = (path - np.clip(path[:, -1], *goals.ends)[:, None])[cost.followed].ravel()
+        # Within its zone, an output is aimed at where it is going; an integrating one, at where it is.
+        resting = np.where(predictors[0].model.slope.any(axis=1), path[:, 0], path[:, -1])
+        errors = (path - np.clip(resting, *goals.ends)[:, None])[cost.followed].ravel()
         residual = np.r_[cost.offsets(state, now.inputs, goals)[0], cost.terms.path_roots * errors]
         moves = (self._law @ residual).reshape(len(self._blocks), -1)
         # Shrinking all moves alike keeps their direction, which matters on an ill-conditioned plant.
