@@ -71,7 +71,7 @@ def mole_fractions(
         )
     if total == 0:
         raise InputError(f"{key}: all its values are zero")
-    if min(abs(total - 1), abs(total / 100 - 1)) > 1e-6:
+    if min(abs(total - 1), abs(total / 100 - 1)) > 1e-4:
         warnings.append(f"{key} sums to {total:.7g}, not to 1 or 100; it was normalised")
     oils = [names[k] for k in sorted(named) if k >= len(method.names)]
     if slate := slate_of(method.components):

@@ -20,8 +20,8 @@ from traywise.properties.method import Method
 class FeedTable(Table):
     """A stream that enters the plant. Give two of temperature, pressure and vapour fraction."""
 
-    to: str
-    """The unit, or "column.stage", that it enters."""
+    to: str | None = None
+    """The unit, or "column.stage", that it enters. Only a case for the design tools needs none."""
     flow: Setting
     """Molar, mass or standard liquid volume, as the unit says."""
     composition: dict[str, float | str] | Annotated[list[float], Field(min_length=1)]
@@ -211,6 +211,8 @@ class FeedNode(_FlashNode):
 
     def settings(self, paths: Paths) -> Iterator[Hold]:
         table = self.table
+        if table.to is None:
+            raise InputError('give "to": the unit, or "column.stage", that it enters')
         if table.pressure is None and self.destination_pressure is None:
             raise InputError("give its pressure")
         pressure = table.pressure if table.pressure is not None else f"{self.destination_pressure} Pa"
