@@ -18,6 +18,7 @@ from traywise.linear.transfer import PlantTable
 from traywise.mpc import ControllerSettings, CoordinatorSettings
 from traywise.operation.closed_loop_test import IdentificationSettings
 from traywise.operation.settings import ControlSettings, Published, Scenario
+from traywise.rto.design.settings import DesignTable
 from traywise.rto.economics import EconomicsTable
 from traywise.rto.online.settings import CalibrationTable, MeterTable, RtoTable
 
@@ -56,6 +57,7 @@ class CaseFile(Table):
     coordinator: CoordinatorSettings = _ABSENT
     scenarios: list[Scenario] = _ABSENT
     published: Published = _ABSENT
+    design: DesignTable = _ABSENT
     identification: IdentificationSettings = _ABSENT
 
 

@@ -23,7 +23,7 @@ SECTIONS = (
     *("thermo", "assays", "columns", "feeds", "units", "specs", "quantities", "dynamics", "loops"),
     *("inputs", "outputs", "disturbances", "plant", "economics", "calibration", "measurements", "rto"),
     *("control", "controllers", "coordinator", "scenarios", "published", "identification"),
-    *("design", "sweep", "opcua"),
+    *("design", "opcua"),
 )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from traywise.base.errors import InputError, suggest
 from traywise.properties.component import Component, R
 from traywise.properties.databank import common_name
-from traywise.properties.maths import Value, dot, log
+from traywise.properties.maths import Value, dot, exp, log
 
 
 class Phase(ABC):
@@ -151,7 +151,13 @@ class Ideal(Method):
     phase_type = _IdealPhase
 
 
+#: J/(mol K), assumed. The vapour's is next to nothing, so that Murphree trays keep constant molar flows.
+_LIQUID_HEAT_CAPACITY, _VAPOUR_HEAT_CAPACITY = 150.0, 1e-4
+
+
 class _ConstantVolatilityPhase(Phase):
+    """Sensible heat counts from the phase's own bubble or dew point, so a saturated one has none."""
+
     @property
     def log_fugacity_coefficients(self) -> list[Value]:
         method = self.at.method
@@ -164,7 +170,12 @@ class _ConstantVolatilityPhase(Phase):
     def enthalpy(self) -> Value:
         method = self.at.method
         assert isinstance(method, ConstantVolatility)
-        return 0.0 * self.at.temperature + (0.0 if self.liquid else method.latent_heat)
+        sign, log_ks = 1 if self.liquid else -1, method.log_k(self.at.temperature, self.at.pressure)
+        kelvins = sign * R * method.boiling_point**2 / method.latent_heat
+        past_saturation = kelvins * log(dot(self.x, [exp(sign * log_k) for log_k in log_ks]))
+        if self.liquid:
+            return _LIQUID_HEAT_CAPACITY * past_saturation
+        return method.latent_heat + _VAPOUR_HEAT_CAPACITY * past_saturation
 
 
 @dataclass(frozen=True)

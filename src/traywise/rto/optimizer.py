@@ -89,7 +89,7 @@ def optimize(
         held,
         moved,
         [b for b in bounds.values() if np.isfinite([b.lower, b.upper]).any()],
-        economics,
+        economics.terms,
         solver,
     )
     best, active = search.run()

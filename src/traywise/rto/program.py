@@ -10,7 +10,8 @@ from traywise.flowsheets.problem import Problem
 from traywise.flowsheets.quantity import Quantity
 from traywise.solvers.ipopt import WARM, Program, Solution
 
-_OPTIONS = WARM | {"tol": 1e-7, "max_iter": 100, "bound_relax_factor": 0.0}
+_OPTIONS = WARM | {"tol": 1e-7, "max_iter": 40, "bound_relax_factor": 0.0}
+_CAREFUL = {"mu_init": 1e-5, "max_iter": 200, "min_refinement_steps": 1}
 
 
 class ElasticProgram:
@@ -38,6 +39,7 @@ class ElasticProgram:
             len(extra), lambda s: [s[q] - s[b] - s[e] + s[f] for q, b, e, f in rows]
         )
         self._program = Program(system, np.r_[problem.unknowns, extra], _OPTIONS, solver)
+        self._liquids = model.indices("x")
         flows = (model.compiled.kinds == "flow") & (model.compiled.lower == 0)
         flows[[model.port(name).flow for name in model.network.streams]] = True
         self.flows = np.flatnonzero(flows)
@@ -57,11 +59,22 @@ class ElasticProgram:
         return vector, low, high
 
     def solve(
-        self, vector: np.ndarray, costs: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], spans: np.ndarray
+        self,
+        vector: np.ndarray,
+        costs: np.ndarray,
+        bounds: tuple[np.ndarray, np.ndarray],
+        spans: np.ndarray,
+        careful: bool,
     ) -> Solution:
-        """``spans`` are the sizes against which the limited quantities' violations count."""
-        base = self.problem.system.size
-        scales = self.problem.model.scales(vector, trace=1e-4).extended(
-            self.problem.scales.floor[self.problem.base :]
-        )
-        return self._program.solve(vector, costs, bounds, np.r_[scales.of(vector[:base]), np.tile(spans, 3)])
+        """``spans`` are the sizes against which the limited quantities' violations count.
+
+        A ``careful`` solve is slower, but does not wander into negative fractions on a pinched column. Their
+        bound is a little below zero, so that traces do not feel it.
+        """
+        problem, (low, high) = self.problem, bounds
+        scales = problem.model.scales(vector, trace=1e-4).extended(problem.scales.floor[problem.base :])
+        sizes = np.r_[scales.of(vector[: problem.system.size]), np.tile(spans, 3)]
+        if careful:
+            low = low.copy()
+            low[self._liquids] = -1e-4
+        return self._program.solve(vector, costs, (low, high), sizes, options=_CAREFUL if careful else None)

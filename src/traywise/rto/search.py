@@ -7,7 +7,7 @@ import numpy as np
 from traywise.base.errors import InfeasibleError, SolveError
 from traywise.flowsheets import SteadyState
 from traywise.flowsheets.quantity import Held
-from traywise.rto.economics import Economics
+from traywise.rto.economics import Term
 from traywise.rto.limits import Limit
 from traywise.rto.program import ElasticProgram
 from traywise.solvers.ipopt import Solution
@@ -40,11 +40,11 @@ class Search:
         wanted: Held,
         moved: list[Limit],
         limits: list[Limit],
-        economics: Economics,
+        terms: list[Term],
         solver: str,
     ) -> None:
         self.sheet, self.z, self.held = state.flowsheet, state.vector, wanted
-        self.moved, self.limits, self.terms = moved, limits, economics.terms
+        self.moved, self.limits, self.terms = moved, limits, terms
         self.fixed = {
             slot: hold for slot, hold in wanted.items() if slot not in {k.quantity.slot for k in moved}
         }
@@ -59,6 +59,7 @@ class Search:
         )
         self.inputs = self.program.problem.columns([limit.quantity for limit in moved])
         self.spans = np.array([_span(limit, self.z) for limit in limits])
+        self.careful = False
         self.values = np.array([hold.value for hold in self.fixed.values()])
 
     def run(self) -> tuple[SteadyState, list[ActiveConstraint]]:
@@ -131,7 +132,12 @@ class Search:
         costs *= profit
         for slack in (program.excess, program.shortfall):
             costs[slack], high[slack] = turnover / self.spans, np.inf if stretch else 0.0
-        solution = program.solve(vector, costs, (low, high), self.spans)
+        solution = program.solve(vector, costs, (low, high), self.spans, self.careful)
+        if not self.careful and not (
+            solution.solved and solution.z[model.indices("x")].min(initial=0) > -1e-7
+        ):
+            self.careful = True
+            solution = program.solve(vector, costs, (low, high), self.spans, self.careful)
         if not solution.solved:
             raise SolveError(f"IPOPT stopped with '{solution.status}'")
         values = np.clip(solution.z[self.inputs], lowest, highest)

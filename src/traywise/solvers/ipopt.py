@@ -58,6 +58,7 @@ class Program:
             raise InputError(f"unknown solver '{solver}'. Choose from: {', '.join(SOLVERS)}.")
         self.system, self.unknowns, self.solver = system, unknowns, solver
         self._objective_row = objective_row
+        self._solvers: dict[str, casadi.Function] = {}
         self.options = _QUIET | (options or {})
         self._position = np.full(system.size, -1)
         self._position[unknowns] = np.arange(len(unknowns))
@@ -111,18 +112,19 @@ class Program:
             "hess_lag": casadi.Function("hess_lag", [x, p, sigma, multipliers], [hessian]),
         }
 
-    @cached_property
-    def _ipopt(self) -> casadi.Function:
-        functions = dict(self._functions)
-        settings = {
-            "print_time": False,
-            "show_eval_warnings": False,
-            "no_nlp_grad": True,
-            "calc_lam_p": False,
-        }
-        return casadi.nlpsol(
-            "program", "ipopt", functions.pop("nlp"), functions | settings | {"ipopt": self.options}
-        )
+    def _ipopt(self, options: dict[str, Any]) -> casadi.Function:
+        if (key := repr(options)) not in self._solvers:
+            functions = dict(self._functions)
+            settings = {
+                "print_time": False,
+                "show_eval_warnings": False,
+                "no_nlp_grad": True,
+                "calc_lam_p": False,
+            }
+            self._solvers[key] = casadi.nlpsol(
+                "program", "ipopt", functions.pop("nlp"), functions | settings | {"ipopt": options}
+            )
+        return self._solvers[key]
 
     def solve(
         self,
@@ -131,6 +133,7 @@ class Program:
         bounds: tuple[np.ndarray, np.ndarray],
         sizes: np.ndarray | None = None,
         row_bounds: tuple[np.ndarray, np.ndarray] | None = None,
+        options: dict[str, Any] | None = None,
     ) -> Solution:
         """Solve from ``z``. Costs, bounds and typical ``sizes`` are given for every variable of ``z``."""
         free, weights, scale = self.unknowns, np.ones(self.system.rows), 1.0
@@ -153,12 +156,13 @@ class Program:
             "lbg": low * weights,
             "ubg": high * weights,
         }
+        options = self.options | (options or {})
         if self.solver == "cyipopt":
             from traywise.solvers.cyipopt_link import solve_with_cyipopt
 
-            result, stats = solve_with_cyipopt(self._functions, problem, self.options)
+            result, stats = solve_with_cyipopt(self._functions, problem, options)
         else:
-            result, stats = self._ipopt(**problem), self._ipopt.stats()
+            result, stats = self._ipopt(options)(**problem), self._ipopt(options).stats()
         solution, prices = z.copy(), np.zeros(len(z))
         solution[free] = np.array(result["x"]).ravel() * own
         prices[free] = -np.array(result["lam_x"]).ravel() * scale / own

@@ -79,11 +79,12 @@ class InProcessIpopt:
         low[rows[:-1]], high[rows[:-1]] = _bounds(constraints)
         settings = ({"print_level": 5} if tee else {}) | self.options | (options or {})
         try:
+            program = Program(system, np.flatnonzero(free), None, self._solver, int(rows[-1]))
             # First keep a start that lies near its bounds, as trace amounts do. Then try IPOPT's own way.
             for push in (1e-9, 1e-2):
-                chosen = {"bound_push": push} | settings
-                program = Program(system, np.flatnonzero(free), chosen, self._solver, int(rows[-1]))
-                solution = program.solve(z, np.zeros(len(z)), bounds, row_bounds=(low, high))
+                solution = program.solve(
+                    z, np.zeros(len(z)), bounds, None, (low, high), {"bound_push": push} | settings
+                )
                 if solution.solved or "bound_push" in settings:
                     break
         except RuntimeError as error:
