@@ -38,10 +38,14 @@ def rto_again(process):
     from traywise.rto import optimize
 
     best = optimize(process.state)
-    for changes in ({"feed.temperature": "45 degC"}, {"feed.x[propane]": "37 mol %"}):
+    cases = {
+        "a feed 5 K warmer": {"feed.temperature": "45 degC"},
+        "the second experiment's feed": process.case.document["scenarios"][1]["events"][0]["set"],
+    }
+    for name, changes in cases.items():
         began = time.process_time()
-        best = optimize(best.state, changes)
-        print(f"{time.process_time() - began:6.2f} s of CPU  RTO re-solve, after {changes}")
+        optimize(best.state, changes)
+        print(f"{time.process_time() - began:6.2f} s of CPU  RTO re-solve, for {name}")
 
 
 if __name__ == "__main__":
