@@ -102,18 +102,24 @@ def random_column(seed: int) -> dict[str, Any]:
 
 
 def own_specs(state: SteadyState, way: str) -> dict[str, Any]:
-    """Return a solved column's duties, or each product's key impurity: the nearest one above 1 ppm."""
+    """Return a solved column's duties, or each product's key impurity: the nearest one above 1 ppm.
+
+    If one product is purer than that, the reflux ratio stands in for it. If both are, both get 1 ppm.
+    """
     if way == "duties":
         return {p: f"{state.value(p, 'kW')} kW" for p in ("main.condenser_duty", "main.reboiler_duty")}
     names = state.flowsheet.model.method.names
     ranked = sorted(names, key=lambda n: state.value(f"bottoms.x[{n}]") / state.value(f"distillate.x[{n}]"))
     cut = int(np.clip(sum(state.value(f"distillate.recovery[{n}]") > 0.5 for n in names), 1, len(names) - 1))
-    specs = {}
+    specs, purest = {}, {}
     for stream, keys in (("distillate", ranked[cut::-1]), ("bottoms", ranked[cut - 1 :])):
         values = {f"{stream}.x[{n}]": state.value(f"{stream}.x[{n}]") for n in keys}
         path = next((p for p, x in values.items() if PPM <= x <= 1 - PPM), None)
-        specs |= {path: values[path]} if path else {next(iter(values)): PPM}
-    return specs
+        specs |= {path: values[path]} if path else {}
+        purest[next(iter(values))] = PPM
+    return (
+        {"main.reflux_ratio": state.value("main.reflux_ratio")} | specs if len(specs) == 1 else specs
+    ) or purest
 
 
 @dataclass(frozen=True)

@@ -117,10 +117,11 @@ def column_a(inputs: Table) -> Table:
     }
     # Half level is the stage's holdup, so a level of 100 % is twice that.
     gain = f"{-inputs['level_P_gain_per_min'] * 2 * inputs['holdup_every_stage_kmol'] / 100} kmol/min per %"
+    tuning = {"gain": gain, "integral_time": "none"}
     return _case(thermo, column, {"feed": feed}, specs) | {
         "loops": {
-            "drum": {"measure": "main.drum_level", "manipulate": "distillate.flow", "gain": gain},
-            "sump": {"measure": "main.sump_level", "manipulate": "bottoms.flow", "gain": gain},
+            "drum": {"measure": "main.drum_level", "manipulate": "distillate.flow"} | tuning,
+            "sump": {"measure": "main.sump_level", "manipulate": "bottoms.flow"} | tuning,
         },
         "inputs": {
             "L": {"path": "main.reflux", "unit": "kmol/min"},

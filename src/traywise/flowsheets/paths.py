@@ -11,6 +11,16 @@ from traywise.flowsheets.quantity import Hold, Quantity
 from traywise.properties.method import Method
 
 _PATH = re.compile(r"([^\[\]]+)\.([\w ]+)(?:\[(.*)\])?")
+#: What engineers also write, and the property (with its stage) that it stands for.
+_OTHER_WORDS = {
+    **dict.fromkeys(("mole_fraction", "mole_fractions", "purity"), "x"),
+    **dict.fromkeys(("mass_fraction", "mass_fractions"), "mass_x"),
+    **dict.fromkeys(("molar_flow", "rate"), "flow"),
+    **dict.fromkeys(("reflux_flow", "reflux_rate"), "reflux"),
+    **dict.fromkeys(("condenser_temperature", "top_temperature"), "temperature top"),
+    **dict.fromkeys(("reboiler_temperature", "bottom_temperature"), "temperature bottom"),
+    "t": "temperature",
+}
 _FLOW_BASES = {"molar flow": "mole", "mass flow": "mass", "volume flow": "volume"}
 
 
@@ -101,9 +111,17 @@ class Paths:
                 f'expected a path such as "distillate.flow" or "main.temperature[5]". {hint}'.strip()
             )
         name, word, inside = match.groups()
+        column, _, product = name.partition(".")
+        if name not in self.owners and column in self.owners and product in ("distillate", "bottoms"):
+            name = product if product in self.owners else name
         if name not in self.owners:
             raise InputError(f"there is no stream or unit '{name}'. {suggest(name, self.owners)}")
         owner, word = self.owners[name], word.replace("vapor", "vapour")
+        if word not in owner.properties and word.lower() in _OTHER_WORDS:
+            word, _, stage = _OTHER_WORDS[word.lower()].partition(" ")
+            inside = stage or inside
+        if word in ("y", "z") and "x[component]" in owner.properties:
+            word = "x"
         if word.startswith(("mass_", "volume_")):
             written, word = word.split("_", 1)
             if basis not in (None, written):

@@ -21,14 +21,18 @@ _FILE = Path(__file__).parent.parent / "data" / "components.json"
 _SIXTY_FAHRENHEIT = 288.706
 
 _PARAFFINS = ["butane", "pentane", "hexane", "heptane", "octane", "nonane", "decane", "undecane", "dodecane"]
+_PARAFFINS += ["tridecane", "tetradecane", "pentadecane", "hexadecane"]
 #: The bundled components, each with its aliases.
 _ALIASES: dict[str, tuple[str, ...]] = {
     "methane": ("C1", "CH4"),
     "ethane": ("C2", "C2H6"),
     "propane": ("C3", "nC3", "C3H8", "n-propane"),
-    **{f"n-{name}": (name, f"C{n}", f"nC{n}") for n, name in enumerate(_PARAFFINS, start=4)},
-    "isobutane": ("iC4", "i-butane", "2-methylpropane"),
-    "isopentane": ("iC5", "i-pentane", "2-methylbutane"),
+    **{
+        f"n-{name}": (name, f"C{n}", f"nC{n}", f"C{n}H{2 * n + 2}")
+        for n, name in enumerate(_PARAFFINS, start=4)
+    },
+    "isobutane": ("iC4", "iso-C4", "i-butane", "2-methylpropane"),
+    "isopentane": ("iC5", "iso-C5", "i-pentane", "2-methylbutane"),
     "ethylene": ("ethene", "C2=", "C2H4"),
     "propylene": ("propene", "C3=", "C3H6"),
     "isobutene": ("i-butene", "isobutylene", "iC4="),
@@ -44,12 +48,18 @@ _ALIASES: dict[str, tuple[str, ...]] = {
     "methanol": ("MeOH",),
     "ethanol": ("EtOH",),
     **dict.fromkeys(("benzene", "toluene", "ethylbenzene", "o-xylene", "m-xylene", "p-xylene"), ()),
+    **dict.fromkeys(("1-nonene", "1-decene", "1-undecene", "3-methylheptane", "2-hexanone", "cumene"), ()),
+    "oxygen": ("O2",),
+    "argon": ("Ar",),
+    "carbon monoxide": ("CO",),
+    "acetone": (),
+    **dict.fromkeys(("1-pentene", "cyclopentane", "methylcyclopentane", "2-methylpentane"), ()),
     **dict.fromkeys(("cyclohexane", "methylcyclohexane", "styrene", "1-hexene", "1-heptene", "1-octene"), ()),
 }
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name.lower())
+    return re.sub(r"[\s_-]", "", name.lower().replace("normal", "n"))
 
 
 _BY_KEY = {_key(alias): name for name, aliases in _ALIASES.items() for alias in (name, *aliases)}

@@ -162,7 +162,7 @@ def continuation(
             solved = solve(guess)
         except SolveError as error:
             step, growth, refusal = (ahead - share) / 3, 1.0, error
-            if step < (1e-4 if share else 2e-3):
+            if step < (1e-4 if share else 2e-3 if attempts > 20 else 0.05):
                 break
         else:
             before, z, share, step, growth = (z, share), solved, ahead, growth * step, 2.0

@@ -52,7 +52,7 @@ def _of_column(group: Group, node: ColumnNode, style: Style, specs: Held) -> Ite
     for k, link in enumerate(links):
         part, leaves = node.view.flow_index(link), link.to is None
         if by_products and leaves and link.name != "bottoms" and not _returns(node, link.name):
-            yield _share(f"{name}.product[{k}]", part, node.port("bottoms").flow)
+            yield _share(f"{name}.product[{k}]", node.port(link.name).flow, node.port("bottoms").flow)
         elif link.draw and not (by_products and link in to_strippers):
             yield _share(f"{name}.share[{k}]", part, int(node.v[link.phase][link.source]))
     if by_products:

@@ -38,8 +38,10 @@ class Balances:
                 proportions = np.eye(self._count) - (amounts / amounts.sum())[:, None]
                 self._rows += list(np.c_[np.kron(signs, proportions), np.zeros(self._count)])
         for hold in held.values():
-            if (row := self._row(hold)) is not None:
-                (self.specs if hold.spec else self._rows).append(hold if hold.spec else row)  # type: ignore[arg-type]
+            if (row := self._row(hold)) is not None and hold.spec:
+                self.specs.append(hold)
+            elif row is not None:
+                self._rows.append(row)
 
     def _streams_of(self, hold: Hold) -> list[int]:
         """Return the streams that a hold describes, or none if it depends on more than their material."""

@@ -59,12 +59,10 @@ def _miscount(model: Model, group: Sequence[Node], own: Held, count: int, held: 
     has = f"{len(specs)}: {listed(specs)}" if specs else "none"
     opening = f"{units} takes {needed} spec{'' if needed == 1 else 's'}, but has {has}."
     if count < 0:
-        return f'{opening} Drop {-count}, or let the solver find a setting, as in "{_setting(model, group)}" = "free".'
-    ideas = [
-        hold.quantity.path
-        for slot, hold in by_group(model, model.tabled)[model.network.groups.index(list(group))].items()
-        if slot not in held
-    ]
+        setting = f'"{_setting(model, group)}" = "free"'
+        return f"{opening} Drop {-count}, or let the solver find a setting, as in {setting}."
+    tabled = by_group(model, model.tabled)[model.network.groups.index(list(group))]
+    ideas = [hold.quantity.path for slot, hold in tabled.items() if slot not in held]
     ideas += [path for node in group for path in _usual_specs(node) if model.paths[path].slot not in held]
     return (
         f"{opening} Add {count}, such as " + " or ".join(f"'{path}'" for path in dict.fromkeys(ideas)) + "."

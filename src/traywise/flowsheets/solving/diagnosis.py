@@ -16,6 +16,7 @@ from traywise.solvers.newton import ConvergenceError
 _SCANT, _VAST = 4e-3, 100.0
 #: The phases are near their critical point where their molar volumes differ by less than this factor.
 _ALIKE = 1.6
+UNEXPLAINED = "no steady state was found beyond it"
 CRITICAL = "reaches its critical point"
 
 
@@ -32,6 +33,8 @@ class Obstacle:
         nearest = written(self.spec, float(self.spec.quantity(self.z)))
         if self.unmet:
             verdict = f"was not reached. The nearest value found, with {listed(self.unmet)} left free,"
+        elif self.reason == UNEXPLAINED:
+            verdict = "was not reached. The nearest value found, with all else as specified,"
         else:
             verdict = "cannot be met. The nearest value, with all else as specified,"
         return f"{stated(self.spec)} {verdict} is {nearest}: {self.reason}."
@@ -58,11 +61,35 @@ def written(hold: Hold, value: float) -> str:
     unit = _unit(hold)
     number = unit.from_si(value)
     size = min(value, 1 - value) / unit.factor if hold.quantity.limits == FRACTION else abs(number)
-    if size > 1e-14:
+    if abs(value) < 1e-12 * abs(hold.value):
+        number = unit.from_si(0.0)
+    elif size > 1e-14:
         digit = 10.0 ** (math.floor(math.log10(size)) - (4 if hold.quantity.kind == "temperature" else 3))
         steps = round(number / digit, 3)
         number = digit * (math.ceil(steps) if value > hold.value else math.floor(steps))
     return f"{number:.12g} {unit.text}".rstrip()
+
+
+def stalled(specs: Sequence[Hold], z: np.ndarray, reason: str) -> str:
+    """Describe how near several specs come, when they are approached together."""
+    values = ", ".join(f"'{h.quantity.path}' = {written(h, float(h.quantity(z)))}" for h in specs)
+    return f"{listed(specs)} cannot be met together. They come as near as {values}: {reason}."
+
+
+def incondensable(group: Group, z: np.ndarray) -> str | None:
+    """Name a gas that reaches a total condenser, and that is far above its critical temperature there."""
+    feeds = sum(feed.port("outlet").component_flows(z) for feed in group.model.network.feeds)
+    gases = [
+        c.name
+        for c, fed in zip(group.model.method.components, feeds, strict=True)
+        if fed and c.critical_temperature < 200
+    ]
+    total = [c.name for c in group.columns if c.kind == "column" and c.table.condenser == "total"]
+    if not (gases and total):
+        return None
+    return (
+        f"the total condenser of '{total[0]}' would have to condense {gases[0]}. Try condenser = \"partial\""
+    )
 
 
 def limit_reached(group: Group, z: np.ndarray, refusal: SolveError | None = None) -> str | None:

@@ -8,6 +8,7 @@ import numpy as np
 from traywise.base.errors import SolveError
 from traywise.flowsheets import audit
 from traywise.flowsheets.model import Model
+from traywise.flowsheets.nodes.column.guess import WIDE, guess_column
 from traywise.flowsheets.nodes.column.node import ColumnNode
 from traywise.flowsheets.nodes.node import Node
 from traywise.flowsheets.problem import Problem
@@ -16,6 +17,8 @@ from traywise.flowsheets.solving.axis import way
 from traywise.solvers.newton import ConvergenceError, Progress, continuation, newton, pseudo_transient
 
 _KEPT = 8
+#: In a column with more stages, a new sketch is quicker than moving the old profile stage by stage.
+_TALL = 30
 #: The start-up is given up after so many steps in which a stage has no liquid or no vapour.
 _STARVED_STEPS = 12
 
@@ -95,6 +98,27 @@ class Group:
                     problem.equations, vector, problem.throughputs, repair, first_step, steps
                 )
         return self.polish(problem, vector, held)[: self.model.size]
+
+    def reach(self, z: np.ndarray, held: Held, watched: Sequence[Quantity] = ()) -> np.ndarray:
+        """Go there from the steady state ``z`` by a jump, or else by a start-up."""
+        try:
+            return self.jump(z, held, watched)
+        except SolveError:
+            if not self.columns:
+                raise
+        node = self.columns[0]
+        by_flows = all(hold.quantity.quick for hold in held.values() if hold.spec)
+        far = node.table.stages > _TALL or np.ptp(z[node.v["temperature"]]) > WIDE
+        if by_flows and len(self.nodes) == 1 and node.table.reboiler and far:
+            z = self.sketched(z, held, z[node.v["liquid"][0]])
+        return self.start_up(z, held, watched, steps=40)
+
+    def sketched(self, z: np.ndarray, held: Held, reflux: float = 0.0) -> np.ndarray:
+        """Return a new guess for a lone column."""
+        z = z.copy()
+        with np.errstate(all="ignore"):
+            guess_column(self.columns[0], z, held, reflux=reflux)
+        return z
 
     def follow(
         self, z: np.ndarray, held: Held, attempts: int = 60, problem: Problem | None = None

@@ -10,8 +10,9 @@ from traywise.base.errors import SolveError
 from traywise.flowsheets.quantity import Held, Hold
 from traywise.flowsheets.solving.anchors import TRAFFIC, choose_anchors
 from traywise.flowsheets.solving.axis import Axis
-from traywise.flowsheets.solving.diagnosis import Obstacle, limit_reached
+from traywise.flowsheets.solving.diagnosis import UNEXPLAINED, Obstacle, limit_reached
 from traywise.flowsheets.solving.group import Group, at_present
+from traywise.flowsheets.solving.steer import steer
 from traywise.flowsheets.solving.walk import Walk
 
 _log = logging.getLogger(__name__)
@@ -49,10 +50,20 @@ class Search:
         if (moved := group.follow(z, anchors, attempts=20)).share < 1:
             return None
         z = moved.z
+        coupled = len(pending) > 2 or (len(pending) == 2 and all(held[s].quantity.quick for s in pending))
+        if coupled and (steered := steer(group, z, anchors, held)) is not None:
+            return Solution(steered, held)
         if len(pending) > 2 and (found := self._all_but_one(z, pending)):
             return found
         if found := self._in_turn(z, anchors, pending):
             return found
+        if any(o.reason == UNEXPLAINED for o in self.obstacles) and (found := self._from_other_splits()):
+            return found
+        return self._with_all_specs_open(z, pending)
+
+    def _with_all_specs_open(self, z: np.ndarray, pending: list[str]) -> Solution | None:
+        """Start again with no spec held, and take first those that were blocked."""
+        group, held = self.group, self.held
         with suppress(SolveError):
             anchors = choose_anchors(group, z, held, self.released, "products")
             blocked = [slot for slot in held if any(o.spec is held[slot] for o in self.obstacles)]
@@ -63,6 +74,36 @@ class Search:
             busy = {s: replace(h, value=1e3) for s, h in anchors.items() if h.quantity.path.endswith(TRAFFIC)}
             if busy and self.group.effort < self._effort and not any(not o.unmet for o in self.obstacles):
                 return self._in_turn(group.start_up(z, anchors | busy), anchors, order[::-1])
+        return None
+
+    def _from_other_splits(self) -> Solution | None:
+        """Start a lone column afresh with its cut inside each main component, the nearest first.
+
+        Where the cut passes from a gas to an oil, the whole profile flips, and no continuation can follow it.
+        """
+        group, z = self.group, self.obstacles[-1].z
+        if len(group.nodes) > 1 or not group.columns or "distillate" not in group.columns[0].outlets:
+            return None
+        node, model = group.columns[0], group.model
+        feed, composition, _, temperature = node.mixed_inlets(z)
+        shares = composition[np.argsort(-model.method.rough_log_k(temperature, 1e5))]
+        top = model.paths[f"{node.outlets['distillate'].name}.flow"]
+        cuts = feed * (np.cumsum(shares) - shares / 2)[shares > 0.005]
+        data = {slot: hold for slot, hold in self.held.items() if not hold.spec or slot in model.tabled}
+        self._effort += 100
+        for cut in sorted(cuts, key=lambda cut: abs(cut - top(z)))[:4]:
+            with suppress(SolveError):
+                guess = group.sketched(
+                    z, self.released | data | {top.slot: Hold(top, cut, spec=True)}, 0.5 * feed
+                )
+                anchors = choose_anchors(group, guess, self.held, self.released, "products")
+                start = group.start_up(guess, anchors)
+                if (progress := group.follow(start, self.held, attempts=21)).share == 1:
+                    return Solution(progress.z, self.held)
+                if (steered := steer(group, start, anchors, self.held)) is not None:
+                    return Solution(steered, self.held)
+            if group.effort > self._effort:
+                break
         return None
 
     def _all_but_one(self, z: np.ndarray, pending: list[str]) -> Solution | None:
@@ -124,7 +165,9 @@ class Search:
                 change = problem.equations.sensitivities(problem.vector(z), problem.columns(quantities))
                 effects = np.abs(change[problem.columns([spec.quantity])[0]] * rates)
                 # The traffic is kept for last: with it held, every split of the feed can be reached.
-                effects *= [1e-3 if key.endswith(TRAFFIC) else 1.0 for key in keys]
+                # A duty is the exception, as it does the same job.
+                weight = 1e3 if spec.quantity.kind == "power" else 1e-3
+                effects *= [weight if key.endswith(TRAFFIC) else 1.0 for key in keys]
                 return [keys[k] for k in np.argsort(-effects, kind="stable")]
         return keys
 
@@ -132,7 +175,7 @@ class Search:
         if walk.flat:
             reason = "the feeds and the other specs fix it there"
         elif limit := walk.limit:
-            reason = limit_reached(self.group, *limit) or "no steady state was found beyond it"
+            reason = limit_reached(self.group, *limit) or UNEXPLAINED
         else:
             reason = "it passes through its extreme there"
         self.obstacles.append(Obstacle(walk.spec, walk.best.z, reason, tuple(unmet)))

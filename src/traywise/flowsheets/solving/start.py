@@ -16,7 +16,15 @@ from traywise.flowsheets.quantity import Held, Hold
 from traywise.flowsheets.solving.anchors import Style, choose_anchors
 from traywise.flowsheets.solving.balance import Balances
 from traywise.flowsheets.solving.counting import by_group, freedom
-from traywise.flowsheets.solving.diagnosis import CRITICAL, Obstacle, limit_reached, listed
+from traywise.flowsheets.solving.diagnosis import (
+    CRITICAL,
+    UNEXPLAINED,
+    Obstacle,
+    incondensable,
+    limit_reached,
+    listed,
+    stalled,
+)
 from traywise.flowsheets.solving.group import Group
 from traywise.flowsheets.solving.search import Search, Solution
 
@@ -42,8 +50,9 @@ class ColdStart:
         #: What a spec has set free starts at its table's value.
         self.released = {slot: hold for slot, hold in self.model.tabled.items() if slot not in held}
         self.z = self.model.compiled.start.copy()
-        for indices in (i for column in plant.columns for i in column.given) if sized is not None else ():
-            self.z[indices] = sized[indices]  # type: ignore[index]
+        if sized is not None:
+            for indices in (indices for column in plant.columns for indices in column.given):
+                self.z[indices] = sized[indices]
         _store(self.z, self.released | held)
 
     def run(self) -> Solution:
@@ -76,8 +85,9 @@ class ColdStart:
             return found
         if isinstance(failure, InfeasibleError) or not group.nodes[0].inlets:
             raise failure
+        cause = incondensable(group, self.z) or failure
         names = " with ".join(f"'{node.name}'" for node in group.nodes)
-        raise self._against_the_balances([]) or SolveError(f"no steady state of {names} was found: {failure}")
+        raise self._against_the_balances([]) or SolveError(f"no steady state of {names} was found: {cause}")
 
     def _started(self, group: Group, held: Held, released: Held) -> Solution:
         """Return a steady state of the group at anchors."""
@@ -166,12 +176,18 @@ class ColdStart:
         obstacles = list({id(o.spec): o for o in (complete or search.obstacles)[::-1]}.values())[::-1][:3]
         if error := self._against_the_balances(obstacles if complete else []):
             raise error
-        if any(CRITICAL in obstacle.reason for obstacle in obstacles) and group is not self.plant:
-            if found := self._from_lower_pressure(group, held, released, obstacles):
-                return found
-        if not obstacles:
-            raise SolveError(f"no steady state was found at {listed([h for h in held.values() if h.spec])}")
-        raise InfeasibleError("\n".join(map(str, obstacles)))
+        critical = any(CRITICAL in obstacle.reason for obstacle in obstacles) and group is not self.plant
+        if critical and (found := self._from_lower_pressure(group, held, released, obstacles)):
+            return found
+        specs = [hold for slot, hold in held.items() if hold.spec and slot not in anchored.held]
+        if not complete:
+            progress = group.follow(anchored.z, held)
+            if progress.share == 1:
+                return Solution(progress.z, held)
+            if progress.share and (reason := limit_reached(group, progress.z, progress.refusal)):
+                raise InfeasibleError(stalled(specs, progress.z, reason))
+        lines = "\n".join(map(str, obstacles)) or f"no steady state was found at {listed(specs)}"
+        raise (InfeasibleError if any(o.reason != UNEXPLAINED for o in complete) else SolveError)(lines)
 
     def _against_the_balances(self, obstacles: list[Obstacle]) -> InfeasibleError | None:
         balances = Balances(self.model, self.z, self.held)

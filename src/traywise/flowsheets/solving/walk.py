@@ -33,7 +33,7 @@ class _End:
 
     sign: int
     wall: float
-    blocked: bool = False
+    refusals: int = 0
     stride: float = 0.5
     refusal: SolveError | None = None
 
@@ -68,13 +68,14 @@ class Walk:
     @property
     def flat(self) -> bool:
         """Whether the anchor has no effect on the spec."""
-        return len(self.points) > 2 and bool(np.ptp([point.error for point in self.points]) < 1e-8)
+        values = [self.spec.quantity(point.z) for point in self.points]
+        return len(values) > 2 and bool(np.ptp(values) < 1e-9 * abs(self.spec.value))
 
     @property
     def limit(self) -> tuple[np.ndarray, SolveError | None] | None:
         """The state at the end of the range where the spec comes nearest, and what stops it there."""
         for end, point in zip(self._ends, (self.points[0], self.points[-1]), strict=True):
-            if abs(point.error) < abs(self.best.error) + 1e-6:
+            if abs(point.error) < 1.01 * abs(self.best.error) + 1e-6:
                 return point.z, end.refusal
         return None
 
@@ -95,13 +96,8 @@ class Walk:
         return Point(z, place, error, slope if np.isfinite(slope) and abs(value) > 1e-20 else 0.0)
 
     def _visit(self, place: float, start: Point, patient: bool = True) -> None:
-        held, watched = self._holding(place), [self.spec.quantity]
-        try:
-            z = self.group.jump(start.z, held, watched)
-        except SolveError:
-            if not (patient and self.group.columns):
-                raise
-            z = self.group.start_up(start.z, held, watched, steps=40)
+        go = self.group.reach if patient else self.group.jump
+        z = go(start.z, self._holding(place), [self.spec.quantity])
         self.points = sorted([*self.points, self._point(z, place)], key=lambda point: point.place)
 
     def _finish(self, point: Point, attempts: int) -> bool:
@@ -133,7 +129,8 @@ class Walk:
                     return True
             elif not self._extend():
                 break
-        return abs(self.best.error) < MET or (self._between() is not None and self._finish(self.best, 25))
+        stopped = self._between() is not None or (self.limit is not None and self.limit[1] is not None)
+        return abs(self.best.error) < MET or (stopped and self._finish(self.best, 21))
 
     def _between(self) -> tuple[float, Point, bool] | None:
         """Return the next place within a bracket of the spec, or within a hollow of its error."""
@@ -160,7 +157,7 @@ class Walk:
         """Step outward at the more promising end that is still open. Say whether there was one."""
         edges = zip(self._ends, (self.points[0], self.points[-1]), strict=True)
         open_ends = [
-            (end, p) for end, p in edges if end.sign * (end.wall - p.place) > (4e-3 if end.blocked else 1e-9)
+            (end, p) for end, p in edges if end.sign * (end.wall - p.place) > (4e-3 if end.refusals else 1e-9)
         ]
         if not open_ends:
             return False
@@ -168,17 +165,19 @@ class Walk:
         def downhill(end: _End, point: Point) -> bool:
             return end.sign * point.slope * point.error < 0
 
-        end, point = min(open_ends, key=lambda pair: (not downhill(*pair), abs(pair[1].error)))
-        if end.blocked and not downhill(end, point) and abs(point.error) > abs(self.best.error):
+        end, point = min(
+            open_ends, key=lambda pair: (pair[0].refusals > 2, not downhill(*pair), abs(pair[1].error))
+        )
+        if end.refusals and not downhill(end, point) and abs(point.error) > abs(self.best.error):
             end.wall = point.place
             return True
         room, step = abs(end.wall - point.place), end.stride
         if downhill(end, point):
             step = min(step, max(1.2 * abs(point.error / point.slope), 1e-4))
-        place = point.place + end.sign * min(step, room / 2 if end.blocked else room)
+        place = point.place + end.sign * min(step, room / 2 if end.refusals else room)
         try:
-            self._visit(place, point, patient=room > 0.1 or not end.blocked)
+            self._visit(place, point, patient=room > 0.3 or not end.refusals)
             end.stride = min(2 * end.stride, _LONGEST_STEP)
         except SolveError as error:
-            end.wall, end.blocked, end.refusal = place, True, error
+            end.wall, end.refusals, end.refusal = place, end.refusals + 1, error
         return True

@@ -18,10 +18,17 @@ if TYPE_CHECKING:
 
 #: Moles that a mole of stripping steam is taken to vaporise.
 _STRIPPED = 0.4
+#: Where the ends of a column differ by more than this, K, its flows are corrected in a few rounds.
+WIDE, _ROUNDS = 80.0, 5
 
 
-def guess_column(node: "ColumnNode", z: np.ndarray, held: Held, flat: bool = False) -> None:
-    """Fill in a column's variables. With ``flat``, every stage starts with the liquid of the flashed feed."""
+def guess_column(
+    node: "ColumnNode", z: np.ndarray, held: Held, flat: bool = False, reflux: float = 0.0
+) -> None:
+    """Fill in a column's variables. With ``flat``, every stage starts with the liquid of the flashed feed.
+
+    ``reflux`` serves where the specs leave it open. By default it is about the least that the split needs.
+    """
     v, method, table = node.v, node.method, node.table
     _set_pressures(node, z)
     pressure = float(z[v["pressure"]].mean())
@@ -46,23 +53,32 @@ def guess_column(node: "ColumnNode", z: np.ndarray, held: Held, flat: bool = Fal
     latent = max(float(z[v["vapour_enthalpy"][0]] - z[v["liquid_enthalpy"][0]]), _latent(node, state))
     fed, flashed = _inlets(node, z, state.temperature, latent)
     top = z[node.port("distillate").flow] if "distillate" in node.outlets else 0.0
-    reflux = 0.0
-    if top:
+    if top and not reflux:
         made = node.port("distillate").component_flows(z)
         reflux = max(least_vapour(moles, made, log_k, flashed.sum()) - top, 0.3 * top)
-        reflux *= 1 + len(table.draws) + len(table.strippers)
-    flows = Traffic(node, z, held, fed[:, dry].sum(axis=1), flashed, latent).settle(z, min(reflux, 30 * feed))
+        reflux = min(reflux * (1 + len(table.draws) + len(table.strippers)), 30 * feed)
+    traffic = Traffic(node, z, held, fed[:, dry].sum(axis=1), latent, reflux)
+    flows = traffic.at_constant_overflow(flashed)
     offset = np.where(dry, log_k - method.rough_log_k(state.temperature, pressure), 0.0)
-    sketch = Sketch(method, node.topology, flows, z[v["pressure"]], _log_k(node, z[v["pressure"]], offset))
-    steam = np.zeros(len(fed)) if dry.all() else sketch.steam(fed[:, ~dry].sum(axis=1))
-    if flat or adiabatic or table.stages == 1:
-        z[v["x"]], z[v["y"]] = state.x, state.y
-    else:
-        z[v["x"]], z[v["y"]], z[v["temperature"]] = sketch.profile(fed * dry, z[v["temperature"]], steam)
-    z[v["vapour"]] += steam * ~sketch.decants
-    if dry.all() and not adiabatic:
-        _to_bubble_points(node, z)
-    _set_enthalpies(node, z, held)
+    z[v["x"]], z[v["y"]] = state.x, state.y
+    for remaining in reversed(range(_ROUNDS)):
+        traffic.store(z, flows)
+        sketch = Sketch(
+            method, node.topology, flows, z[v["pressure"]], _log_k(node, z[v["pressure"]], offset)
+        )
+        steam = np.zeros(len(fed)) if dry.all() else sketch.steam(fed[:, ~dry].sum(axis=1))
+        z[v["vapour"]] += steam * ~sketch.decants
+        if profiled := not (flat or adiabatic or table.stages == 1):
+            z[v["x"]], z[v["y"]], z[v["temperature"]] = sketch.profile(fed * dry, z[v["temperature"]], steam)
+        if dry.all() and not adiabatic:
+            offset = _to_bubble_points(node, z)
+        _set_enthalpies(node, z, held)
+        if not (remaining and profiled and dry.all() and np.ptp(z[v["temperature"]]) > WIDE):
+            break
+        balanced = traffic.with_heat_balances(z)
+        if np.abs(np.log(balanced / flows)).max() < 0.3:
+            break
+        flows = flows + 0.7 * (balanced - flows)
     _set_outlets(node, z, feed - moles.sum())
 
 
@@ -131,11 +147,15 @@ def _inlets(
     return fed, flashed
 
 
-def _to_bubble_points(node: "ColumnNode", z: np.ndarray) -> None:
-    """Bring each stage's temperature and vapour to the bubble point of its liquid, by the true method."""
+def _to_bubble_points(node: "ColumnNode", z: np.ndarray) -> np.ndarray:
+    """Bring each stage's temperature and vapour to the bubble point of its liquid, by the true method.
+
+    Returns how far ln K then lies from its rough value, by stage and component.
+    """
     v, method = node.v, node.method
-    pressure, x = z[v["pressure"]], z[v["x"]]
-    for _ in range(8):
+    pressure, x, reach = z[v["pressure"]], z[v["x"]], np.full(len(v["x"]), 0.05)
+    last = np.zeros(len(x))
+    for _ in range(20):
         temperature = z[v["temperature"]]
         at = method.at(temperature, pressure)
         liquid, vapour = at.phase(list(x.T), True), at.phase(list(z[v["y"]].T), False)
@@ -143,17 +163,21 @@ def _to_bubble_points(node: "ColumnNode", z: np.ndarray) -> None:
         log_k = np.subtract(liquid.log_fugacity_coefficients, vapour.log_fugacity_coefficients)
         # Where the cubic has one root only, its K-values are all 1 and say nothing.
         alike = np.broadcast_to(vapour.volume < 1.3 * liquid.volume, pressure.shape)
-        y = x * np.exp(np.where(alike, rough, log_k)).T
+        log_k = np.where(alike, rough, log_k)
+        y = x * np.exp(log_k).T
         total = y.sum(axis=1)
         z[v["y"]] = y = y / total[:, None]
         slopes = ((method.rough_log_k(temperature + 1, pressure) - rough).T * y).sum(axis=1)
-        step = np.clip(-np.log(total) / slopes, -0.05 * temperature, 0.05 * temperature)
+        step = -np.log(total) / slopes / temperature
         if alike.any() and method.root_count:
             covolume, free = liquid.roots
-            step = np.where(alike, np.where(free > 2.95 * covolume, -0.012, 0.012) * temperature, step)
-        z[v["temperature"]] += step
-        if np.abs(step).max() < 0.3:
+            step = np.where(alike, np.where(free > 2.95 * covolume, -0.02, 0.02), step)
+        reach = np.where(step * last < 0, reach / 2, reach)
+        last = np.clip(step, -reach, reach)
+        z[v["temperature"]] *= 1 + last
+        if np.abs(step).max() < 2e-3:
             break
+    return (log_k - rough).T
 
 
 def _set_enthalpies(node: "ColumnNode", z: np.ndarray, held: Held) -> None:

@@ -42,7 +42,8 @@ def estimate_products(
     def misfit(parameters: np.ndarray) -> np.ndarray:
         rest, sharpness = moles, np.exp(min(parameters[0], 8.0))
         for k in reversed(range(len(ports))):
-            steps = 1.0 if k and links[k].source == links[k - 1].source else sharpness
+            # One stage parts its own two products, and it is colder, so sharper, than the column's middle.
+            steps = 1.5 if k and links[k].source == links[k - 1].source else sharpness
             odds = np.exp(np.clip(steps * (log_k - parameters[k]), -100, 100)) if k else 0.0
             taken = rest / (1 + odds)
             rest, z[ports[k].flow], z[ports[k].composition] = taken * odds, taken.sum(), taken / taken.sum()

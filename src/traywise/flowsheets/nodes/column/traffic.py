@@ -1,4 +1,4 @@
-"""A column's internal flows at constant molar overflow, as near to its specs as they can be."""
+"""A column's internal flows by its total and heat balances, as near to its specs as they can be."""
 
 from typing import TYPE_CHECKING
 
@@ -18,17 +18,12 @@ _BALANCE, _SPEC, _PRODUCT, _USUAL = 100.0, 10.0, 0.3, 0.01
 class Traffic:
     """A linear least-squares problem whose unknowns are each link's flow, then each duty over ``latent``.
 
-    ``fed`` and ``flashed`` are, by stage, the moles that enter and the vapour that they make.
+    ``fed`` is the moles that enter each stage. Where the specs leave the reflux open, it is ``reflux``, or
+    more if a stage would else be starved.
     """
 
     def __init__(
-        self,
-        node: "ColumnNode",
-        z: np.ndarray,
-        held: Held,
-        fed: np.ndarray,
-        flashed: np.ndarray,
-        latent: float,
+        self, node: "ColumnNode", z: np.ndarray, held: Held, fed: np.ndarray, latent: float, reflux: float
     ) -> None:
         self.node, self.fed, self.latent = node, fed, latent
         self.links = links = node.topology.links
@@ -41,31 +36,26 @@ class Traffic:
         self._unknown |= {
             int(node.v[f"duty_{j}"]): (len(links) + k, latent) for k, j in enumerate(self.heated)
         }
-        self._add_balances(z, flashed)
         self._add_specs(z, held)
-        self._add_habits(z)
+        self._add_habits(z, reflux)
+        self._source = np.array([link.source for link in links])
+        self._target = np.array([-1 if link.to is None else link.to for link in links])
+        self._rising = np.array([link.phase == "vapour" for link in links])
+        self._cooling = self._coolings(z)
+        self._duties = np.zeros(len(self.heated))
 
     def _add(self, weight: float, terms: list[tuple[int, float]], value: float) -> None:
         self._entries += [(len(self._right), k, weight * factor) for k, factor in terms]
         self._right.append(weight * value)
 
-    def _add_balances(self, z: np.ndarray, flashed: np.ndarray) -> None:
-        v, count = self.node.v, len(self.fed)
-        whole: list[list[tuple[int, float]]] = [[] for _ in range(count)]
-        vapour: list[list[tuple[int, float]]] = [[] for _ in range(count)]
-        for k, link in enumerate(self.links):
-            for j, sign in ((link.source, 1.0), (link.to, -1.0)):
-                if j is not None:
-                    whole[j].append((k, sign))
-                    vapour[j] += [(k, sign)] if link.phase == "vapour" else []
-            if link.cooled and link.to is not None:
-                cooling = z[v["liquid_enthalpy"][link.source]] - z[v[f"return_{link.name}_enthalpy"]]
-                vapour[link.to].append((k, cooling / self.latent))
-        for k, j in enumerate(self.heated):
-            vapour[j].append((len(self.links) + k, -1.0))
-        for j in range(count):
-            self._add(_BALANCE, whole[j], self.fed[j])
-            self._add(_BALANCE, vapour[j], flashed[j])
+    def _coolings(self, z: np.ndarray) -> np.ndarray:
+        v = self.node.v
+        return np.array(
+            [
+                z[v["liquid_enthalpy"][k.source]] - z[v[f"return_{k.name}_enthalpy"]] if k.cooled else 0.0
+                for k in self.links
+            ]
+        )
 
     def _add_specs(self, z: np.ndarray, held: Held) -> None:
         known = {int(i) for part in self.node.v.values() for i in part.ravel()} | self.node.given_flows
@@ -84,7 +74,7 @@ class Traffic:
                 weight = 3 * _USUAL if hold.quantity.kind == "power" and len(self.heated) > 1 else _SPEC
                 self._add(weight / size, terms, -base)
 
-    def _add_habits(self, z: np.ndarray) -> None:
+    def _add_habits(self, z: np.ndarray, reflux: float) -> None:
         node, feed = self.node, self.fed.sum()
         onward = {(link.source, link.phase): k for k, link in enumerate(self.links) if not link.draw}
         for k, link in enumerate(self.links):
@@ -102,30 +92,49 @@ class Traffic:
             if not node.topology.stages[j].vessel:
                 self._add(_USUAL / 3, [(len(self.links) + k, 1.0)], 0.0)
         self._reflux = len(self._right)
-        self._add(_USUAL, [(onward[0, "liquid"], 1.0)], 0.0)
+        self._add(_USUAL, [(onward[0, "liquid"], 1.0)], reflux)
 
-    def settle(self, z: np.ndarray, reflux: float) -> np.ndarray:
-        """Store the flows and duties in ``z``, and return each link's flow.
+    def at_constant_overflow(self, flashed: np.ndarray) -> np.ndarray:
+        """Return each link's flow, given the vapour that the inlets make on each stage."""
+        return self._solve(self._rising * 1.0, self._cooling / self.latent, flashed)
 
-        Where the specs leave the reflux open, it is ``reflux``, or more if a stage would else be starved.
-        """
-        rows, columns, values = zip(*self._entries, strict=True)
-        count = len(self.links) + len(self.heated)
-        matrix = sparse.csc_array((values, (rows, columns)), (len(self._right), count))
-        right = np.zeros((len(self._right), 2))
-        right[:, 0], right[self._reflux] = self._right, (_USUAL * reflux, _USUAL)
-        normal = matrix.T @ matrix + 1e-9 * sparse.eye_array(count)
-        flows, growth = splu(normal.tocsc()).solve(matrix.T @ right).T
-        inner = np.array(
-            [link.to is not None and not link.draw for link in self.links] + [False] * len(self.heated)
-        )
-        if (helped := inner & (growth > 0.05)).any():
-            flows = flows + growth * max(
-                0.0, ((0.15 * self.fed.sum() - flows[helped]) / growth[helped]).max()
+    def with_heat_balances(self, z: np.ndarray) -> np.ndarray:
+        """Return each link's flow, given the enthalpies of the stages."""
+        node, heat = self.node, np.zeros(len(self.fed))
+        for name, j in node.feeds:
+            heat[j] += (
+                z[node.port(name).flow] * z[node.port(name).enthalpy] * z[node.port(name).composition].any()
             )
-        links = slice(len(self.links))
-        flows[links] = np.maximum(flows[links], np.where(inner[links], 0.01, 1e-5) * self.fed.sum())
-        z[self.node.v["vapour"]] = 0.0
+        liquid = z[[node.view.liquid_index("enthalpy", j) for j in range(len(heat))]]
+        carried = np.where(self._rising, z[node.v["vapour_enthalpy"]][self._source], liquid[self._source])
+        return self._solve(carried / self.latent, self._coolings(z) / self.latent, heat / self.latent)
+
+    def _solve(self, carried: np.ndarray, lost: np.ndarray, heat: np.ndarray) -> np.ndarray:
+        """``carried`` is the heat of each link's mole, of which it has ``lost`` some when it arrives."""
+        count, stages, first = len(self.links), len(self.fed), len(self._right)
+        every, inside, duties = (
+            np.arange(count),
+            np.flatnonzero(self._target >= 0),
+            np.arange(len(self.heated)),
+        )
+        ends, links = np.r_[self._source, self._target[inside]], np.r_[every, inside]
+        signs, heats = np.r_[np.ones(count), -np.ones(len(inside))], np.r_[carried, (lost - carried)[inside]]
+        rows, columns, values = (np.array(part) for part in zip(*self._entries, strict=True))
+        rows = np.r_[rows, first + ends, first + stages + np.r_[ends, self.heated].astype(int)]
+        values = np.r_[values, _BALANCE * np.r_[signs, heats, -np.ones(len(duties))]]
+        matrix = sparse.csc_array((values, (rows, np.r_[columns, links, links, count + duties])))
+        right = np.zeros((matrix.shape[0], 2))
+        right[:, 0], right[self._reflux, 1] = np.r_[self._right, _BALANCE * self.fed, _BALANCE * heat], _USUAL
+        normal = matrix.T @ matrix + 1e-9 * sparse.eye_array(matrix.shape[1])
+        flows, growth = splu(normal.tocsc()).solve(matrix.T @ right).T
+        inner, feed = np.array([k.to is not None and not k.draw for k in self.links]), self.fed.sum()
+        if len(helped := np.flatnonzero(inner & (growth[:count] > 0.02))):
+            flows = flows + growth * max(0.0, ((0.1 * feed - flows[helped]) / growth[helped]).max())
+        self._duties = flows[count:]
+        return np.maximum(flows[:count], np.where(inner, 0.01, 1e-5) * feed)
+
+    def store(self, z: np.ndarray, flows: np.ndarray) -> None:
+        """Put the links' flows, and the duties last found, in ``z``."""
+        z[self.node.v["vapour"]], unknowns = 0.0, np.r_[flows, self._duties]
         for index, (k, factor) in self._unknown.items():
-            z[index] = factor * flows[k]
-        return flows[links]
+            z[index] = factor * unknowns[k]

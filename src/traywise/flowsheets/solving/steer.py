@@ -1,0 +1,58 @@
+"""Moving all anchors at once towards the specs, by Levenberg and Marquardt's method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from traywise.base.errors import SolveError
+from traywise.flowsheets.quantity import Held
+from traywise.flowsheets.solving.axis import Axis
+from traywise.flowsheets.solving.group import Group
+
+_STEPS = 30
+
+
+def steer(group: Group, z: np.ndarray, anchors: Held, held: Held) -> np.ndarray | None:
+    """Return the steady state at ``held``, if it is found. Every step is a steady state at safe anchors."""
+    moved = {slot: hold for slot, hold in anchors.items() if slot not in held}
+    specs = [hold for slot, hold in held.items() if slot not in anchors]
+    handles, watched = [hold.quantity for hold in moved.values()], [hold.quantity for hold in specs]
+    floors = group.model.floors
+    along = [Axis.of(q, q(z), small) for q, small in zip(handles, floors(handles, z), strict=True)]
+    across = [Axis.of(h.quantity, h.value, small) for h, small in zip(specs, floors(watched, z), strict=True)]
+    problem = group.problem(z, anchors, watched)
+
+    def errors(z: np.ndarray) -> np.ndarray:
+        return np.array(
+            [a.place(h.quantity(z)) - a.place(h.value) for a, h in zip(across, specs, strict=True)]
+        )
+
+    damping, tried, error = 0.3, np.inf, errors(z)
+    for _ in range(_STEPS):
+        if (size := float(np.linalg.norm(error))) < min(2.0, 0.3 * tried):
+            tried = size
+            if (progress := group.follow(z, held, attempts=4)).share == 1:
+                return progress.z
+        try:
+            change = problem.equations.sensitivities(problem.vector(z), problem.columns(handles))
+        except SolveError:
+            return None
+        slopes = change[problem.columns(watched)] * [
+            a.rate(q(z)) for a, q in zip(along, handles, strict=True)
+        ]
+        slopes /= np.array([a.rate(q(z)) for a, q in zip(across, watched, strict=True)])[:, None]
+        step = np.linalg.lstsq(
+            np.r_[slopes, damping * np.eye(len(handles))], np.r_[-error, np.zeros(len(handles))]
+        )[0]
+        step /= max(1.0, np.abs(step).max())
+        places = [a.value(a.place(q(z)) + s) for a, q, s in zip(along, handles, step, strict=True)]
+        goal = anchors | {s: replace(h, value=v) for (s, h), v in zip(moved.items(), places, strict=True)}
+        try:
+            trial = group.reach(z, goal, watched)
+        except SolveError:
+            trial = z
+        if np.linalg.norm(errors(trial)) < 0.999 * size:
+            z, error, damping = trial, errors(trial), damping / 3
+        elif (damping := max(6 * damping, 0.1)) > 300:
+            break
+    return None
