@@ -22,6 +22,7 @@ def test_each_design_solves_on_specification_and_above_underwoods_minimum(cli, t
     assert 0.2 < result["energy_saving"] < 0.45
 
 
+@pytest.mark.slow
 def test_dearer_energy_buys_more_trays():
     thermo = {"method": "constant-volatility", "relative_volatility": [16, 4, 1]}
     case = load_case("btx").merged({"thermo": thermo, "design": {"efficiency": 1}})

@@ -165,6 +165,7 @@ def test_a_dask_cluster_that_loses_a_worker():
     assert_rows_are_right(table)
 
 
+@pytest.mark.slow
 def test_the_wall_columns_optimum_is_a_flat_valley_in_the_two_splits():
     """Section 2.3.1 of the octene thesis: the duty hardly changes along a line of splits, and rises off it."""
     feed = {"to": "pre.11", "flow": "100 kmol/h", "composition": [0.25, 0.5, 0.25], "vapour_fraction": 0}
@@ -187,7 +188,6 @@ def test_the_wall_columns_optimum_is_a_flat_valley_in_the_two_splits():
     boilup = table.pivot(
         index="main.liquid_split", columns="main.vapour_split", values="main.boilup (kmol/h)"
     )
-    print(boilup)
     excess = boilup / boilup.min(axis=None)
     assert (excess.min(axis=1) < 1.05).sum() >= 3
     assert (excess.loc[0.3].fillna(np.inf) > 1.2).any()

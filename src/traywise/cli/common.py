@@ -82,6 +82,17 @@ def _cell(value: object) -> str:
     return "" if value is None else str(value)
 
 
+def limit_options(items: list[str] | None) -> dict[str, dict[str, float | str]]:
+    """Read repeated --limit NAME.min=VALUE and NAME.max=VALUE options."""
+    limits: dict[str, dict[str, float | str]] = {}
+    for key, value in assignments(items, "--limit").items():
+        name, _, side = key.rpartition(".")
+        if side not in ("min", "max"):
+            raise InputError(f"--limit {key}: expected NAME.min=VALUE or NAME.max=VALUE")
+        limits.setdefault(name, {})[side] = value
+    return limits
+
+
 def assignments(items: list[str] | None, option: str = "--set") -> dict[str, float | str]:
     """Read repeated NAME=VALUE options. A value is a number where it can be one, else text."""
     result: dict[str, float | str] = {}

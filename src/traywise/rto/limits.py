@@ -28,13 +28,11 @@ class Limit:
 def _overridden(model: Model, limits: dict[str, Limit], name: str, table: LimitTable) -> Limit:
     limit = limits.get(name)
     for side, value in (("lower", table.min), ("upper", table.max)):
-        if value is not None:
-            number, written = (
-                (float(value), units.unit("")) if value in (-np.inf, np.inf) else units.split(value)
-            )
-            quantity, unit = model.find(
-                name, written.text if written.text or name not in model.signals.all else None
-            )
+        if value in (-np.inf, np.inf):
+            limit = replace(limit or Limit(name, *model.find(name)), **{side: value})  # type: ignore[arg-type]
+        elif value is not None:
+            number, written = units.split(value)
+            quantity, unit = model.find(name, written.text or (None if name in model.signals.all else ""))
             limit = limit or Limit(name, quantity, unit)
             if quantity.path != limit.quantity.path:
                 raise InputError(f"'{name}': give its limits on one basis, that of {limit.unit.text}")

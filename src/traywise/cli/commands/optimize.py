@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from traywise.base.errors import InputError
 from traywise.cli.common import (
     CaseArgument,
     JsonOption,
     SetOption,
     assignments,
     failure_as_json,
+    limit_options,
     print_json,
     print_note,
     print_table,
@@ -41,12 +41,7 @@ def optimize(
     from traywise.flowsheets import Flowsheet
 
     with failure_as_json(case, as_json):
-        limits: dict[str, dict[str, float | str]] = {}
-        for key, value in assignments(limit, "--limit").items():
-            name, _, side = key.rpartition(".")
-            if side not in ("min", "max"):
-                raise InputError(f"--limit {key}: expected NAME.min=VALUE or NAME.max=VALUE")
-            limits.setdefault(name, {})[side] = value
+        limits = limit_options(limit)
         given, prices = assignments(changes), assignments(price, "--price")
         start = Flowsheet(case).solve()
         best = rto.optimize(start, given, prices=prices, limits=limits, back_off=back_off, solver=solver)
