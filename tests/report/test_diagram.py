@@ -28,6 +28,12 @@ def test_any_network_is_drawn_with_square_pipes_and_units_apart(connections):
     assert all(abs(p[0] - q[0]) > 40 or abs(p[1] - q[1]) > 60 for p, q in combinations(places, 2))
 
 
+def test_a_product_named_after_its_unit_has_notes_of_its_own():
+    notes = {"diesel": ["-13 MW"], "stream diesel": ["120 t/h"]}
+    svg = flowsheet_svg({"diesel": "cooler"}, [Link("diesel", "diesel", None)], notes=notes)
+    assert [groups(svg, key)[0][-1].text for key in ("data-unit", "data-stream")] == ["-13 MW", "120 t/h"]
+
+
 def test_names_and_notes_stay_text_and_can_be_found_by_a_script():
     name = '"><script>'
     svg = flowsheet_svg({name: "column"}, [Link("feed", None, name)], notes={name: ["x < 1"]}, alerts=[name])

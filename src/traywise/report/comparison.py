@@ -33,23 +33,25 @@ def off_spec(run: Run) -> float:
     return max(run.score.off_spec_fraction.values())
 
 
-def _merits(run: Run) -> dict[str, float]:
+def _merits(run: Run, runs: Sequence[Run]) -> dict[str, float]:
     """Return what decides between runs, weightiest first and lower being better, by how a verdict puts it."""
     score, signals = run.score, run.signals.all
     outside = sum(mean / span(signals[n], run.trend[n]) for n, mean in score.mean_excursion.items())
     travel = sum(total / span(signals[n], run.trend[n]) for n, total in score.travel.items())
-    behind = abs(run.trend[PROFIT].iloc[-1] / run.targets[PROFIT].iloc[-1] - 1) if PROFIT in run.trend else 0
+    profits = [other.trend[PROFIT].iloc[-1] for other in runs if PROFIT in other.trend and not other.error]
+    top = max(profits, default=0.0)
+    behind = (top - run.trend[PROFIT].iloc[-1]) / abs(top) if top and PROFIT in run.trend else 0
     return {
         "it reaches the end": bool(run.error),
         "it strays least from the zones": round(outside, 4),
-        "it comes nearest to the RTO's profit": round(behind, 2) if math.isfinite(behind) else 0,
+        "it ends with the most profit": round(behind, 2),
         "it settles soonest": math.inf if score.settling_time_min is None else score.settling_time_min,
         "it moves the inputs least": float(f"{travel:.2g}"),
     }
 
 
 def _ranked(runs: Sequence[Run]) -> list[Run]:
-    return sorted(runs, key=lambda run: list(_merits(run).values()))
+    return sorted(runs, key=lambda run: list(_merits(run, runs).values()))
 
 
 def best(runs: Sequence[Run]) -> Run:
@@ -61,7 +63,7 @@ def verdict(runs: Sequence[Run]) -> str:
     if len(runs) < 2:
         return ""
     first, second = _ranked(runs)[:2]
-    ours, theirs = _merits(first), _merits(second)
+    ours, theirs = _merits(first, runs), _merits(second, runs)
     if first.error:
         return ""
     if reason := next((reason for reason in ours if ours[reason] != theirs[reason]), None):

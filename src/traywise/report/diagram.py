@@ -30,6 +30,7 @@ _SYMBOLS = {
     **dict.fromkeys(("drum", "flash", "tank"), _VESSEL),
     **dict.fromkeys(("mixer", "splitter"), _JUNCTION),
 }
+_SYMBOLS["dividing-wall column"] = (2, 18, _SYMBOLS["column"][2] + '<path d="M0 52V124" stroke-width="3"/>')
 _OTHER = (2, 4, '<rect x="-20" width="40" height="40" rx="4"/>')
 _STYLE = """
 .flowsheet { display: block; margin: auto; font: 12px system-ui, Helvetica, Arial, sans-serif; }
@@ -74,17 +75,18 @@ class _Item:
             self.half, self.height = self.half_text, text_height + text_height % 2
         else:
             self.half, self.height, self.outline = _SYMBOLS.get(self.kind, _OTHER)
+        self.is_column = self.kind in ("column", "dividing-wall column")
         self.box = Box(2 * max(self.half, self.half_text), self.height + text_height * bool(self.kind))
 
     def depth(self, fraction: float) -> int:
-        return round(2 + fraction * (self.height - 4)) if self.kind == "column" else self.height // 2
+        return round(2 + fraction * (self.height - 4)) if self.is_column else self.height // 2
 
     def nozzles(self, fraction: float, leaving: bool) -> list[Nozzle]:
         x, top, y = self.box.x, self.box.y, self.box.y + self.depth(fraction)
         found = [((x + side * self.half, y), (side, 0), 4 * ((side > 0) != leaving)) for side in (1, -1)]
-        if self.kind == "column" and fraction == 0 and leaving:
-            return [((x, top), (0, -1), 0)]
-        return found if self.kind in (None, "column", "valve") else [*found, ((x, top), (0, -1), 3)]
+        if self.is_column and fraction == 0 and leaving:
+            return [((x, top), (0, -1), 0), *((cell, way, cost + 8) for cell, way, cost in found)]
+        return found if self.is_column or self.kind in (None, "valve") else [*found, ((x, top), (0, -1), 3)]
 
     def cells(self) -> set[Cell]:
         return {
@@ -141,8 +143,13 @@ def flowsheet_svg(
 
     A script finds note i of a unit at ``[data-unit="NAME"] [data-note="i"]``, and that of a feed or product
     under ``data-stream``. A note that is to be filled in later needs a placeholder of its full length.
+    The notes of a stream that bears a unit's name go under "stream NAME".
     """
     notes = notes or {}
+
+    def stream_notes(name: str) -> Sequence[str]:
+        return notes.get(f"stream {name}" if name in units else name, ())
+
     items: dict[Hashable, _Item] = {
         name: _Item(name, kind, notes.get(name, ())) for name, kind in units.items()
     }
@@ -152,8 +159,8 @@ def flowsheet_svg(
         for end in (source, target):
             if end not in items:
                 name, kind = (end, "unit") if isinstance(end, str) else (link.name, None)
-                items[end] = _Item(name, kind, notes.get(name, ()))
-        above = 4 * (items[source].kind == "column" and link.leaves == 0)
+                items[end] = _Item(name, kind, () if kind else stream_notes(name))
+        above = 4 * (items[source].is_column and link.leaves == 0)
         leaves, enters = items[source].depth(link.leaves) - above, items[target].depth(link.enters)
         edges.append(Edge(source, target, leaves, enters))
     if not items:
@@ -170,7 +177,7 @@ def flowsheet_svg(
             items[edge.target].nozzles(link.enters, False),
         )
         corners += (route := router.route(starts, ends))
-        parts.append(_pipe(link, route, notes.get(link.name, ())))
+        parts.append(_pipe(link, route, stream_notes(link.name)))
     parts += [item.svg(item.name in alerts) for item in items.values()]
     xs, ys = zip(*taken, *corners, strict=True)
     left, top, width, height = (

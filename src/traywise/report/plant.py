@@ -60,12 +60,13 @@ def _notes(state: "SteadyState", links: Sequence[Link]) -> dict[str, list[str]]:
             quantity, unit = _UNIT_NOTES[kind]
             notes[name] = [f"{shown(state.value(f'{name}.{quantity}', unit))} {unit}"]
     streams = state.streams
-    # A unit's outlet may bear the unit's name, and then the note under that name is the unit's.
-    for name in (link.name for link in links if link.name in streams.index and link.name not in kinds):
+    for name in (link.name for link in links if link.name in streams.index):
         fractions = streams.loc[name].filter(like="x[").astype(float)
-        notes[name] = [f"{shown(streams.loc[name, 'flow_kg_h'] / 1e3)} t/h"]
+        lines = notes[f"stream {name}" if name in kinds else name] = [
+            f"{shown(streams.loc[name, 'flow_kg_h'] / 1e3)} t/h"
+        ]
         if fractions.max() > 0.5:
-            notes[name].append(f"{shown(100 * fractions.max())} mol % {str(fractions.idxmax())[2:-1]}")
+            lines.append(f"{shown(100 * fractions.max())} mol % {str(fractions.idxmax())[2:-1]}")
     return notes
 
 
@@ -75,7 +76,10 @@ def plant_svg(
     """Draw a plant's flowsheet, by default with its flows and duties."""
     links = _links(state)
     notes = _notes(state, links) if notes is None else notes
-    return flowsheet_svg(state.flowsheet.unit_kinds(), links, notes=notes, alerts=alerts)
+    walls = {
+        node.name: "dividing-wall column" for node in state.flowsheet.model.network.columns if node.table.wall
+    }
+    return flowsheet_svg(state.flowsheet.unit_kinds() | walls, links, notes=notes, alerts=alerts)
 
 
 def stream_table(state: "SteadyState") -> pd.DataFrame:
@@ -89,7 +93,8 @@ def stream_table(state: "SteadyState") -> pd.DataFrame:
 def profile_chart(states: Mapping[str, "SteadyState"]) -> dict[str, Any]:
     """Plot each column of a plant at several steady states: temperature, key components and flooding."""
     panels = []
-    columns = _stage_counts(next(iter(states.values())))
+    counts = _stage_counts(next(iter(states.values())))
+    columns = [name for name, count in counts.items() if count > 3] or list(counts)
     for column in columns:
         profiles = {name: state.profile(column) for name, state in states.items()}
         liquid = next(iter(profiles.values())).filter(like="x[")
