@@ -61,6 +61,18 @@ def test_one_factor_and_a_spec_are_written_in_the_cases_units(column, online):
     assert (float(number), unit) == (pytest.approx(1.61, abs=1e-4), "MW")
 
 
+def test_a_factor_on_components_rewrites_the_composition(column, online):
+    top = online.flowsheet.solve({"feed.composition": {"propane": 52, "n-butane": 48}}).value("top")
+    light = {"light": {"scales": ["feed.amount[propane]"]}}
+    result = fit(
+        column.merged({"calibration": {"parameters": light, "points": [{"measured": {"top": top}}]}})
+    )
+    assert result.parameters[0].value == pytest.approx(52 / 48, rel=1e-4)
+    assert tomllib.loads(result.text)["feeds"]["feed"]["composition"]["propane"] == pytest.approx(
+        52, rel=1e-4
+    )
+
+
 def test_a_value_that_only_shares_a_setting_does_not_move_it(column, online):
     points = [{"measured": {"top": online.flowsheet.solve().value("top"), "main.reflux_ratio": 2.0}}]
     result = fit(column.merged({"calibration": {"parameters": {"main.efficiency": {}}, "points": points}}))

@@ -67,6 +67,24 @@ def test_bias_correction_keeps_a_limit_that_the_model_gets_wrong(column, plant, 
     assert state.value("top") == pytest.approx(optimize(plant()).outputs["top"], rel=0.01)
 
 
+@pytest.mark.parametrize("factor", [1.0, 1.08])
+def test_a_target_stays_within_limits_that_are_narrower_than_the_meters_error(
+    column, plant, readings, factor
+):
+    case = column.merged({"inputs": {"feed": {"min": 9.8, "max": 9.81}}, "economics": {"limits": None}})
+    cycle = OnlineOptimizer(case).cycle(readings(plant(), factors={"FI-1": factor}))
+    assert cycle.status == "sent"
+    assert cycle.targets["feed"] == pytest.approx(9.81, abs=1e-4)
+
+
+def test_a_limit_with_no_meter_is_backed_off_by_its_uncertainty(column, plant, readings):
+    case = column.merged({"economics": {"limits": {"main.boilup": {"max": "15 t/h"}}}})
+    cycle = OnlineOptimizer(case).cycle(readings(plant()))
+    kept = next(c.limit for c in cycle.active_constraints if c.name == "main.boilup")
+    assert kept == pytest.approx(15 - 2 * cycle.table("quantities").sd["main.boilup"])
+    assert kept < 14.95
+
+
 def test_limits_in_conflict_leave_the_last_targets(online, plant, readings):
     first = online.cycle(readings(plant()))
     cycle = online.cycle(

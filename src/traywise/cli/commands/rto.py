@@ -12,6 +12,7 @@ from traywise.cli.common import (
     SetOption,
     assignments,
     failure_as_json,
+    limit_options,
     print_json,
     print_note,
     print_table,
@@ -23,16 +24,6 @@ if TYPE_CHECKING:
 
 Repeated = list[str] | None
 Text = str | None
-
-
-def _limits(items: Repeated) -> dict[str, dict[str, float | str]]:
-    limits: dict[str, dict[str, float | str]] = {}
-    for key, value in assignments(items, "--limit").items():
-        name, _, side = key.rpartition(".")
-        if side not in ("min", "max"):
-            raise InputError(f"--limit {key}: expected NAME.min=VALUE or NAME.max=VALUE")
-        limits.setdefault(name, {})[side] = value
-    return limits
 
 
 def _show(cycle: "Cycle") -> None:
@@ -56,7 +47,7 @@ def _show(cycle: "Cycle") -> None:
         else ["reading", "change", "allowed", "unit"]
     )
     rows = [
-        [m.name, *(round(m.score, 1) if key == "score" else getattr(m, key) for key in keys), m.status]
+        [m.name, *(round(m.score, 1) + 0.0 if key == "score" else getattr(m, key) for key in keys), m.status]
         for m in cycle.meters
     ]
     print_table("Meters", ["", *keys, ""], rows)
@@ -174,7 +165,7 @@ def rto(
             given = {
                 "changes": assignments(changes),
                 "prices": assignments(price, "--price"),
-                "limits": _limits(limit),
+                "limits": limit_options(limit),
             }
             history = read_history(
                 data,

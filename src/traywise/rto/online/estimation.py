@@ -93,6 +93,8 @@ class Estimate:
                 row += 1
         for i, j in enumerate(self.priors):
             matrix[row + i, j] = 1 / self.unknowns[j].prior_sd
+        if not (np.isfinite(matrix).all() and np.isfinite(self.residuals).all()):
+            raise SolveError("a measured quantity has no value in the model, as when its stream has no flow")
         return matrix
 
     @cached_property

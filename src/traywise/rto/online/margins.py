@@ -104,8 +104,8 @@ def corrected(limit: Limit, meter: Gauge, controlled: Limit | None) -> Limit:
 
 
 def broken(limit: Limit, meter: Gauge) -> list[str]:
-    """Return the side of a corrected limit that the plant is past: by twice the sd, if a meter says so."""
-    doubt = 2 * meter.sd * meter.sound + 1e-6 * abs(meter.modelled)
+    """Return the side of a corrected limit that the plant is past: by more than a reading's noise."""
+    doubt = 3 * meter.scatter * meter.sound + 1e-6 * abs(meter.modelled)
     if limit.lower == limit.upper or not np.isfinite(meter.sd):
         return []
     sides = {"min": meter.modelled < limit.lower - doubt, "max": meter.modelled > limit.upper + doubt}

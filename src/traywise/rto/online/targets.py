@@ -103,7 +103,6 @@ class Planner:
             name: {
                 side: f"{float(limit.unit.from_si(end))!r} {limit.unit.text}" if np.isfinite(end) else end
                 for side, end in (("min", limit.lower), ("max", limit.upper))
-                if np.isfinite(end) or name in self.aims.controlled
             }
             for name, limit in limits.items()
         }

@@ -33,7 +33,9 @@ def remarks(screened: Screened, cycle: Cycle) -> list[str]:
             lines.append(f"{row.name} reads {size} too {'high' if error > 0 else 'low'}, and is not used")
         else:
             lines.append(f"{row.name} disagrees with the other meters, and is not used")
-    if silent := [row.name for row in cycle.meters if row.status == "no reading"]:
+    if silent := [
+        tag for tag, row in meters.items() if row.status == "no reading" and tag in cycle.request.samples
+    ]:
         lines.append(f"no good reading of {', '.join(silent)}")
     lines += [f"{p.name} is {p.status}" for p in cycle.parameters if p.status.startswith("at its")]
     statuses = {p.name: p.status for p in cycle.parameters} | {q.name: q.status for q in cycle.quantities}
