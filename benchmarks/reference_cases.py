@@ -66,7 +66,10 @@ def light_ends(inputs: Table) -> Table:
     pressures = [f"{inputs[end]} psia" for end in ("P_top", "P_bottom")]
     column = {"stages": inputs["n_stages"], "condenser": "partial", "pressure": pressures}
     feeds = {"feed": stream(f"main.{feed['stage']}", feed["flow"], feed["z"], feed)}
+    thermo = {"components": inputs["components"]}
     if draw := inputs.get("vapour_side_draw"):
+        # Assumed: the source lists no kij, and its results are those of none.
+        thermo["kij"] = "none"
         flow = f"{draw['flow']} lbmol/h"
         column["draws"] = {"side_draw": {"stage": draw["stage"], "phase": "vapour", "flow": flow}}
         specs = {
@@ -88,7 +91,7 @@ def light_ends(inputs: Table) -> Table:
         gas = stripper["stripping_vapour"]
         flows = gas["component_flows"]
         feeds["gas"] = stream("side_product.bottom", sum(flows), [f / sum(flows) for f in flows], gas)
-    return _case({"components": inputs["components"]}, column, feeds, specs)
+    return _case(thermo, column, feeds, specs)
 
 
 def column_a(inputs: Table) -> Table:

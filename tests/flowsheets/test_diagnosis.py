@@ -18,8 +18,9 @@ def refusal(case, kind=InfeasibleError):
 def nearest(message):
     """Return the changes that a message offers."""
     found = re.findall(r"'([^']+)' = [^\n]*? cannot be met\. The nearest value, [^\n]*? is ([^:]+):", message)
-    assert found
-    return [{path: value} for path, value in found]
+    together = dict(re.findall(r"'([^']+)' = ([^,:]+)", message.partition("as near as")[2]))
+    assert found or together
+    return [{path: value} for path, value in found] or [together]
 
 
 def test_two_temperatures_and_a_reflux_ratio_are_too_many(depropanizer):

@@ -70,7 +70,7 @@ class SteadySolver:
     def _noted(self, found: Solution, held: Held) -> np.ndarray:
         if weak := [hold for slot, hold in held.items() if slot not in found.held]:
             self.model.warnings.append(
-                f"{listed(weak)} is met, but follows almost wholly from the other specs: other flows and duties "
+                f"{listed(weak)} is met, but all but follows from the other specs: other flows and duties "
                 "may meet them too. A reflux ratio or a duty in its place would fix them"
             )
         return found.z

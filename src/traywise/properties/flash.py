@@ -70,7 +70,7 @@ def _vapour_fraction(z: np.ndarray, k: np.ndarray) -> float:
 
 
 def rough_temperature(method: Method, z: np.ndarray, fraction: float, pressure: float) -> float:
-    """Return where rough K-values give a vapour fraction, or else the nearer of the coldest and the hottest."""
+    """Return where rough K-values give a vapour fraction, or else the coldest or the hottest."""
     cold, hot = (method.rough_log_k(t, pressure) for t in (COLDEST, HOTTEST))
 
     def excess(share: float) -> float:
@@ -150,6 +150,8 @@ def _boil(
         gradient = (rough(t * 1.0001) - rough(t)) / (t * 1e-4)
         excess = _excess(z, np.exp(new), fraction)
         slope = (_excess(z, np.exp(new + 0.01 * gradient), fraction) - excess) / 0.01
+        if abs(excess) < 1e-13 and np.abs(new - values).max() < 1e-6:
+            return _state(method, t, pressure, fraction, x, y)
         if not (slope > 0 and COLDEST <= t <= HOTTEST):
             break
         step = float(np.clip(-excess / slope, -0.03 * t, 0.03 * t))

@@ -125,7 +125,7 @@ def pseudo_transient(
         if damping == 1:
             length = min(length * float(np.clip(0.2 / max(moved, 1e-9), 1.3, 20)), 1e14)
         else:
-            # A shorter step does not help a variable that is out of step with the others, so there is a floor.
+            # Shorter steps do not help a variable that is out of step with the others: hence the floor.
             length = max(length * max(damping, 0.3), min(length, _SHORT))
     raise ConvergenceError("the start-up did not reach a steady state", z)
 
@@ -147,7 +147,7 @@ def continuation(
     predict: Callable[[np.ndarray, np.ndarray, float], np.ndarray],
     attempts: int = 80,
 ) -> Progress:
-    """Move the fixed ``variables`` of a solution from ``path(0)`` to ``path(1)``, in steps that ``solve`` can follow.
+    """Move the fixed ``variables`` of a solution from ``path(0)`` to ``path(1)``, step by step.
 
     ``solve`` raises a SolveError to refuse a step. ``predict(before, last, ratio)`` extrapolates from two
     solutions, by ``ratio`` times the step between them.

@@ -25,7 +25,7 @@ class Level:
 
 
 class Node(ABC):
-    """A unit. ``key`` is its table in the case file; ``v`` places its variables, once the model is compiled."""
+    """A unit. ``key`` is its table in the case file; ``v`` places its variables in the compiled model."""
 
     kind: str
     v: Mapping[str, np.ndarray]

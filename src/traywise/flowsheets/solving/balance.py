@@ -21,6 +21,11 @@ class Balances:
         self.model, self.z, self._scale = model, z, model.throughput(z)
         self._names, self._count = list(model.network.streams), len(model.method.names)
         self._ports = [model.port(name) for name in self._names]
+        #: Each stream's port again, with the one at its other end.
+        self._ends = [
+            [port, *([model.nodes[s.target].port(s.target_port)] if s.target else [])]
+            for port, s in zip(self._ports, model.network.streams.values(), strict=True)
+        ]
         self.size = len(self._names) * self._count
         self.specs: list[Hold] = []
         self._rows: list[np.ndarray] = []
@@ -46,17 +51,18 @@ class Balances:
     def _streams_of(self, hold: Hold) -> list[int]:
         """Return the streams that a hold describes, or none if it depends on more than their material."""
         reads, found = set(hold.quantity.reads()), []
-        for k, port in enumerate(self._ports):
-            if own := reads & {port.flow, *port.composition.tolist()}:
+        for k, ends in enumerate(self._ends):
+            if own := reads & {i for port in ends for i in (port.flow, *port.composition.tolist())}:
                 found.append(k)
                 reads -= own
         return [] if reads else found
 
     def _filled(self, moles: np.ndarray) -> np.ndarray:
         z = self.z.copy()
-        for port, flows in zip(self._ports, moles.reshape(-1, self._count), strict=True):
-            z[port.flow] = flows.sum() * self._scale
-            z[port.composition] = flows / flows.sum() if flows.any() else 1 / self._count
+        for ends, flows in zip(self._ends, moles.reshape(-1, self._count), strict=True):
+            for port in ends:
+                z[port.flow] = flows.sum() * self._scale
+                z[port.composition] = flows / flows.sum() if flows.any() else 1 / self._count
         return z
 
     def _row(self, hold: Hold) -> np.ndarray | None:
@@ -64,7 +70,9 @@ class Balances:
         if not (streams := self._streams_of(hold)):
             return None
         first = self._ports[streams[0]].flow
-        intensive = len(streams) == 1 and first not in hold.quantity.reads()
+        intensive = len(streams) == 1 and {p.flow for p in self._ends[streams[0]]}.isdisjoint(
+            hold.quantity.reads()
+        )
 
         def residual(moles: np.ndarray) -> float:
             z = self._filled(moles)
@@ -98,7 +106,7 @@ class Balances:
                     if abs(weight) > 1e-9
                 ]
                 return (
-                    f"over-specified: {listed(tied)} are tied by the mass balance, so one follows from the rest. "
+                    f"over-specified: {listed(tied)} are tied by the mass balance, so one is too many. "
                     "Replace one of them with another kind of spec, such as a reflux ratio or a purity"
                 )
         return None

@@ -29,8 +29,8 @@ def cautions(model: Model, z: np.ndarray) -> Iterator[str]:
     if (polar := [c for c in mixed if _polar(c)]) and len(mixed) > 1:
         steam = [c.cas for c in polar] == [WATER_CAS]
         yield (
-            f"thermo.method describes mixtures with {' and '.join(c.name for c in polar[:4])} badly: polar "
-            "components form non-ideal liquids, azeotropes or a second liquid, so do not rely on these results"
+            f"thermo.method describes mixtures with {' and '.join(c.name for c in polar[:4])} badly: "
+            "polar components form non-ideal liquids, azeotropes or a second liquid, which it cannot predict"
             + (". For stripping steam, set thermo.free_water = true" if steam else "")
         )
     highest = z[model.indices("pressure")].max(initial=0.0)
@@ -39,4 +39,5 @@ def cautions(model: Model, z: np.ndarray) -> Iterator[str]:
     for column in model.network.columns:
         flooding = np.nan_to_num(column.view.flooding(z))
         if flooding.max() > 1:
-            yield f"stage {column.layout.label(int(flooding.argmax()))} is at {flooding.max():.0%} of flooding"
+            stage = column.layout.label(int(flooding.argmax()))
+            yield f"stage {stage} is at {flooding.max():.0%} of flooding"

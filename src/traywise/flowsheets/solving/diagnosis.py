@@ -113,7 +113,8 @@ def limit_reached(group: Group, z: np.ndarray, refusal: SolveError | None = None
         feed, label = column.mixed_inlets(z)[0], column.layout.label
         for link in column.topology.links:
             if link.to is not None and not link.cooled:
-                where = label(link.to)
+                wet = link.draw or column.topology.stages[link.source].vessel or link.phase == "vapour"
+                where = label(link.to if wet else link.source)
                 what = f"stage {where} then " + ("runs dry" if link.phase == "liquid" else "gets no vapour")
                 if link.source == 0 and column.table.condenser != "none":
                     what = f"the reflux then falls to zero, and stage {where} runs dry"

@@ -1,6 +1,7 @@
 """From a steady state at the anchors to one at the case's specs."""
 
 import logging
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -124,27 +125,20 @@ class Search:
         """Give up one anchor for each spec. A spec that cannot be met yet is tried again after the others."""
         if len(pending) > 2 and any(not obstacle.unmet for obstacle in self.obstacles):
             return None
-        anchors, pending, failed = dict(anchors), list(pending), 0
+        spare = {slot: hold for slot, hold in anchors.items() if slot not in self.held}
+        pending, failed = list(pending), 0
         while pending and failed < len(pending) and self.group.effort < self._effort:
-            slot = pending.pop(0)
-            spec, walks = self.held[slot], []
-            anchors |= at_present({s: h for s, h in anchors.items() if s not in self.held}, z)
-            for key in self._ranked(z, anchors, spec)[:2]:
-                fixed = {s: h for s, h in anchors.items() if s != key}
-                walks.append(walk := Walk(self.group, z, fixed, anchors[key], slot, spec))
+            slot, walks = pending.pop(0), []
+            anchors = anchors | at_present({s: h for s, h in anchors.items() if s in spare}, z)
+            for walk in self._walks(z, anchors, slot, {} if pending else spare):
+                walks.append(walk)
                 met = walk.run(self._effort)
-                _log.debug(
-                    "%s by %s: %d points, off by %.2g",
-                    slot,
-                    key,
-                    len(walk.points),
-                    0 if met else walk.best.error,
-                )
+                _log.debug("%s by %s: %s", slot, walk.anchor.quantity.path, "met" if met else walk.best.error)
                 if walk.exact is not None or (met and pending):
                     z, anchors, failed = walk.best.z if walk.exact is None else walk.exact, walk.goal, 0
                     break
                 if met:
-                    return Solution(walk.best.z, anchors | at_present({key: anchors[key]}, walk.best.z))
+                    return Solution(walk.best.z, walk.holding(walk.best.place))
             else:
                 self._note(min(walks, key=lambda w: abs(w.best.error)), [self.held[s] for s in pending])
                 pending, failed = [*pending, slot], failed + 1
@@ -152,6 +146,15 @@ class Search:
             if len(pending) > 1 and (rest := self.group.follow(z, self.held, attempts=6)).share == 1:
                 return Solution(rest.z, self.held)
         return None if pending else Solution(z, self.held)
+
+    def _walks(self, z: np.ndarray, anchors: Held, slot: str, spare: Held) -> Iterator[Walk]:
+        """Yield walks to one spec. If one is stopped, its anchor may have turned back: a spare one goes on."""
+        spec = self.held[slot]
+        for key in self._ranked(z, anchors, spec)[:2]:
+            fixed = {s: h for s, h in anchors.items() if s != key}
+            yield (walk := Walk(self.group, z, fixed, anchors[key], slot, spec))
+            for other in [h for s, h in spare.items() if s not in anchors][:1] if walk.stopped else ():
+                yield Walk(self.group, z, fixed, other, slot, spec)
 
     def _ranked(self, z: np.ndarray, anchors: Held, spec: Hold) -> list[str]:
         """Return the anchors that are left, first that which moves ``spec`` most."""

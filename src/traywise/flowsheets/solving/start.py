@@ -200,7 +200,7 @@ class ColdStart:
     def _from_lower_pressure(
         self, group: Group, held: Held, released: Held, others: list[Obstacle] | None = None
     ) -> Solution | None:
-        """Solve at a lower pressure and raise it, which starts a column near its critical point or finds that."""
+        """Solve at a lower pressure and raise it, as far as the critical point allows."""
         slots = [
             slot for c in group.columns if (slot := f"{c.name}.pressure") in held and held[slot].value > 5e5
         ]

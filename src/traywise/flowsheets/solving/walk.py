@@ -79,11 +79,16 @@ class Walk:
                 return point.z, end.refusal
         return None
 
-    def _holding(self, place: float) -> Held:
+    @property
+    def stopped(self) -> bool:
+        """Whether part of the anchor's range was out of reach."""
+        return any(end.refusals for end in self._ends)
+
+    def holding(self, place: float) -> Held:
         return self.fixed | {"anchor": replace(self.anchor, value=self._along.value(place))}
 
     def _point(self, z: np.ndarray, place: float) -> Point:
-        problem = self.group.problem(z, self._holding(place), [self.spec.quantity])
+        problem = self.group.problem(z, self.holding(place), [self.spec.quantity])
         value = float(self.spec.quantity(z))
         try:
             change = problem.equations.sensitivities(problem.vector(z), problem.held[-1:])
@@ -97,7 +102,7 @@ class Walk:
 
     def _visit(self, place: float, start: Point, patient: bool = True) -> None:
         go = self.group.reach if patient else self.group.jump
-        z = go(start.z, self._holding(place), [self.spec.quantity])
+        z = go(start.z, self.holding(place), [self.spec.quantity])
         self.points = sorted([*self.points, self._point(z, place)], key=lambda point: point.place)
 
     def _finish(self, point: Point, attempts: int) -> bool:

@@ -98,7 +98,7 @@ def _boiling(node: "ColumnNode", composition: np.ndarray, fraction: float, press
 
 
 def _latent(node: "ColumnNode", state: flash.Flash) -> float:
-    """The heat that condenses a mole of the vapour, which is more than the phases' difference if it is light."""
+    """A floor on the latent heat, from the liquid alone: a light vapour holds little heat to compare with."""
     at = node.method.at(state.temperature, state.pressure)
     ideal = float(state.x @ np.array(at.ideal_enthalpies)) - at.phase(list(state.x), True).enthalpy
     return max(0.6 * ideal, 2e3)

@@ -104,7 +104,7 @@ class Sketch:
 
 
 def _correction(made: np.ndarray, fed: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Return the factor on each component's profile that brings the products' flows ``made`` to ``wanted``."""
+    """Return the factor on each component's profile that turns the products ``made`` into ``wanted``."""
     made, log_theta = made + 1e-200, np.zeros(len(wanted))
     for _ in range(12):
         weighted = made * np.exp(log_theta)[:, None]
