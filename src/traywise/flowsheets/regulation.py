@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from traywise.solvers.equations import Equations, SingularError, independent
 
 #: In time steps, a mole fraction counts by its relative change down to this size.
 _TRACE = 1e-5
+#: What each model holds, by the paths on offer. It is a matter of structure, so one steady state decides it.
+_CHOICES: WeakKeyDictionary[Model, dict[Any, list[int]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -190,17 +193,20 @@ def _complete(
 ) -> list[Quantity]:
     """Return as many of ``wanted``, and then of ``spare``, as make the flows follow from the holdups."""
     candidates = list({q.path: q for q in wanted + spare}.values())
-    dynamics = Dynamics(model, z, Regulation((), data), candidates)
-    vector, equations = dynamics.vector(z), dynamics.equations
-    try:
-        places = independent(
-            equations, vector, dynamics.columns(candidates), equations.jacobian(vector, rate=1e7)
-        )
-    except SingularError:
-        raise model.case.error(
-            "dynamics.hold", "list the quantities that the plant's operators keep constant"
-        ) from None
-    return [candidates[i] for i in places]
+    known = _CHOICES.setdefault(model, {})
+    key = tuple(hold.quantity.path for hold in data.values()), tuple(q.path for q in candidates)
+    if key not in known:
+        dynamics = Dynamics(model, z, Regulation((), data), candidates)
+        vector, equations = dynamics.vector(z), dynamics.equations
+        try:
+            known[key] = independent(
+                equations, vector, dynamics.columns(candidates), equations.jacobian(vector, rate=1e7)
+            )
+        except SingularError:
+            raise model.case.error(
+                "dynamics.hold", "list the quantities that the plant's operators keep constant"
+            ) from None
+    return [candidates[i] for i in known[key]]
 
 
 def _tuned(model: Model, z: np.ndarray, loops: list[Loop], open_loop: Held) -> tuple[Loop, ...]:
@@ -232,22 +238,27 @@ class _Process:
     """The plant as the ``opened`` loops see it, under the rest of its regulation."""
 
     def __init__(self, model: Model, z: np.ndarray, regulation: Regulation, opened: Sequence[Loop]) -> None:
-        self._dynamics = dynamics = Dynamics(model, z, regulation, [loop.measured for loop in opened])
-        self._vector = dynamics.at_rest(z)
-        self._inner = {k.measured.slot: i for k, i in zip(regulation.loops, dynamics.setpoints, strict=True)}
-        self._factors = cache(partial(dynamics.equations.factorise, self._vector))
+        dynamics = Dynamics(model, z, regulation, [loop.measured for loop in opened])
+        equations, vector = dynamics.equations, dynamics.at_rest(z)
+        inner = {k.measured.slot: i for k, i in zip(regulation.loops, dynamics.setpoints, strict=True)}
+        moved = np.array(
+            [inner.get(k.manipulated.slot) or dynamics.columns([k.manipulated])[0] for k in opened]
+        )
+        measured = dynamics.columns([loop.measured for loop in opened])
+        pushes, rows = -equations.columns(vector, moved), equations.position[measured]
 
-    def _ends(self, loop: Loop) -> np.ndarray:
-        dynamics = self._dynamics
-        source = self._inner.get(loop.manipulated.slot) or dynamics.columns([loop.manipulated])[0]
-        return np.r_[source, dynamics.columns([loop.measured])]
+        @cache
+        def responses(s: float) -> np.ndarray:
+            solved = equations.factorise(vector, s).solve(pushes)
+            return np.where(rows >= 0, solved[rows, np.arange(len(rows))], 0.0)
+
+        sizes = equations.scales.of(vector)
+        self._responses, self._least = responses, 1e-7 * sizes[measured] / sizes[moved]
+        self._place = {loop.name: k for k, loop in enumerate(opened)}
 
     def response(self, loop: Loop, s: float) -> float:
         """Return the transfer function from the loop's output to its measurement, at a real ``s``."""
-        equations, ends = self._dynamics.equations, self._ends(loop)
-        moved = -self._factors(s).solve(equations.columns(self._vector, ends[:1])[:, 0])
-        return float(moved[place]) if (place := equations.position[ends[1]]) >= 0 else 0.0
+        return float(self._responses(s)[self._place[loop.name]])
 
     def responds(self, loop: Loop) -> bool:
-        source, measured = self._dynamics.equations.scales.of(self._vector)[self._ends(loop)]
-        return bool(abs(self.response(loop, 1 / loop.response_time)) * source > 1e-7 * measured)
+        return bool(abs(self.response(loop, 1 / loop.response_time)) > self._least[self._place[loop.name]])

@@ -58,11 +58,12 @@ def _timeline(process: Process, run: Run, marks: Sequence[float]) -> dict[str, A
     settings, end = coordinator_settings(process), run.trend.index[-1]
     names = [*settings.units, *settings.outputs]
     spells = zip(run.bottlenecks.items(), [*list(run.bottlenecks)[1:], end], strict=False)
-    x, y = [], []
+    points = [(0.0, np.nan), (end, np.nan)]
     for (start, units), stop in spells:
-        for name in units:
-            x, y = [*x, start, stop, stop], [*y, names.index(name), names.index(name), np.nan]
-    line = Line("bottleneck", [0.0, *x, end], [np.nan, *y, np.nan], colour=_BOTTLENECK)
+        for row in map(names.index, units):
+            points += [(start, row), (stop, row), (stop, np.nan)]
+    x, y = np.transpose(points)
+    line = Line("bottleneck", x, y, colour=_BOTTLENECK)
     figure = chart(
         [Panel("Bottlenecks", [line])], x_title="min", row_height=80 + 22 * len(names), marks=marks
     )
@@ -77,7 +78,8 @@ def _add_drawings(page: Page, process: Any, run: Run, periods: pd.DataFrame) -> 
     settings, signals = coordinator_settings(process), process.signals
     sources = {stream: source for stream, source, _ in process.state.flowsheet.connections()}
     for end, bottlenecks in list(zip(periods.end_min, periods.bottlenecks, strict=True))[:_MOST_DRAWINGS]:
-        values, notes = run.trend.loc[end], {}
+        values = run.trend.loc[end]
+        notes: dict[str, list[str]] = {}
         for name in settings.inputs:
             stream = (signals.inputs[name].path or name).rpartition(".")[0]
             source, text = sources.get(stream), f"{shown(values[name])} {signals.inputs[name].unit or ''}"
