@@ -1,0 +1,157 @@
+"""MPC, target layer and RTO as the client of an OPC UA server."""
+
+import json
+import math
+import threading
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from traywise.base.errors import InputError, SolveError
+from traywise.base.schema import parse
+from traywise.linear import LinearModel
+from traywise.live import view
+from traywise.live.journal import Journal
+from traywise.live.link import Link, LinkDown, check_endpoint
+from traywise.live.scanner import Scanner
+from traywise.live.script import whole_scenario
+from traywise.live.security import Credentials
+from traywise.live.settings import read_settings
+from traywise.operation import Process
+from traywise.operation.process import CaseLike
+from traywise.operation.settings import Event
+
+
+class LiveController:
+    """Controls the plant at ``endpoint``, and keeps its log and its state in ``folder``.
+
+    It only advises, unless ``write`` is set. ``scan``, ``average`` and ``rto`` replace those of [opcua].
+    Use it in a ``with`` block, or ``close`` it. While it runs, other threads may call its other methods.
+    """
+
+    def __init__(
+        self,
+        case: CaseLike | Process,
+        endpoint: str,
+        folder: Path | str,
+        *,
+        write: bool = False,
+        controller: str | None = None,
+        model: LinearModel | None = None,
+        scenario: str | None = None,
+        scan: float | str | None = None,
+        average: float | str | None = None,
+        rto: str | None = None,
+        credentials: Credentials | None = None,
+        progress: Callable[[str], None] | None = None,
+    ) -> None:
+        own = credentials or Credentials()
+        check_endpoint(endpoint, own)
+        process = case if isinstance(case, Process) else Process.of(case)
+        name = controller or process.compared[0]
+        process = process.variant(name)
+        table = read_settings(process, scan=scan, average=average, rto=rto)
+        script = whole_scenario(process, scenario)
+        system = process.control_system(name, rto=table.rto or script.rto, model=model)
+        self._scanner = Scanner(
+            process,
+            system,
+            table,
+            script,
+            lambda wanted: Link(endpoint, table, wanted, own, process.case.source),
+            lambda names: Journal(Path(folder), names, progress or (lambda line: None)),
+            write,
+        )
+        self._name, self._stopping = name, threading.Event()
+
+    def scan(self) -> float:
+        """Read the plant once, and run a sample if one is due. Return the seconds until the next scan."""
+        return self._scanner.cycle()
+
+    def run(self, duration: float | None = None, *, wait: float = 1.0) -> None:
+        """Control for ``duration`` minutes of plant time, or until ``stop``.
+
+        Raise a SolveError if the server has not answered once in ``wait`` minutes. After that, never give up.
+        """
+        scanner, began, until = self._scanner, time.monotonic(), math.inf
+        if duration is not None and scanner.scan:
+            until = scanner.time + duration
+        while not self._stopping.is_set():
+            pause = scanner.cycle(until)
+            if scanner.scan is None and time.monotonic() - began >= 60 * wait:
+                raise SolveError(scanner.alarms["link"])
+            if scanner.scan and duration is not None and until == math.inf:
+                until = scanner.time + duration
+            if scanner.time >= until - 1e-6:
+                return
+            self._stopping.wait(pause)
+
+    def stop(self) -> None:
+        """End ``run`` after the present scan. The plant keeps its set points."""
+        self._stopping.set()
+
+    def describe(self) -> dict[str, Any]:
+        """Return what does not change, fit for JSON: the signals and the flowsheet."""
+        return view.describe(self._scanner, self._name)
+
+    def state(self, since: float = -math.inf) -> dict[str, Any]:
+        """Return the present values, limits, alarms and predictions, and the trend after ``since``."""
+        return view.state(self._scanner, since)
+
+    def _operate(self, change: Callable[[], None], text: str, signal: str = "") -> None:
+        with self._scanner.lock:
+            change()
+            self._scanner.journal.note("operator", text, signal)
+            self._scanner.session.save()
+
+    def set_writing(self, on: bool) -> None:
+        """Switch between writing and advising. Only a controller that was given ``write`` can write."""
+        if on and not self._scanner.may_write:
+            raise InputError("this controller only advises: start it with --write")
+        desk = self._scanner.session.desk
+        self._operate(lambda: setattr(desk, "advising", not on), "writing" if on else "advising only")
+
+    def set_mode(self, name: str, mode: str) -> None:
+        """Put an input in "auto", "manual", "no-increase" or "no-decrease", or an output "on" or "off"."""
+        self._operate(lambda: self._scanner.session.desk.set_mode(name, mode), f"switched to {mode}", name)
+
+    def set_limits(
+        self, name: str, *, min: float | None = None, max: float | None = None, max_move: float | None = None
+    ) -> None:
+        """Change the limits that are given. An input's cannot go beyond those of the case."""
+        sides = {"min": min, "max": max, "max_move": max_move}
+        if given := {side: value for side, value in sides.items() if value is not None}:
+            text = ", ".join(f"{side} set to {value}" for side, value in given.items())
+            self._operate(lambda: self._scanner.session.desk.set_limits(name, given), text, name)
+
+    def inject(self, event: Mapping[str, Any]) -> None:
+        """Disturb a virtual plant, with ``set``, ``ramp``, ``bias`` or ``faults`` as in a scenario."""
+        scanner, parsed = self._scanner, parse(Event, event, "event")
+        if parsed.limits or parsed.targets or parsed.setpoints or parsed.prices:
+            raise InputError("event: only set, ramp, bias and faults are a plant's")
+
+        def send() -> None:
+            if not scanner.link.map.simulation:
+                raise InputError("only a virtual plant can be disturbed")
+            try:
+                problem = scanner.link.inject(json.dumps(dict(event)))
+            except LinkDown as error:
+                raise SolveError(f"no link to the plant: {error}") from None
+            if problem:
+                raise InputError(problem)
+            scanner.session.hear(Event(set=parsed.set, known=parsed.known))
+
+        parts = [f"{path} = {value}" for path, value in parsed.set.items()]
+        parts += [f"{name} reads {bias:g} high" for name, bias in parsed.bias.items()]
+        parts += [f"{name} is {fault}" for name, fault in parsed.faults.items()]
+        self._operate(send, f"injected: {parsed.description or ', '.join(parts)}")
+
+    def close(self) -> None:
+        self._scanner.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()

@@ -1,0 +1,98 @@
+"""What the operator's page shows, as plain data."""
+
+import math
+import time
+from typing import Any
+
+from traywise.live.drawing import live_flowsheet
+from traywise.live.moves import results_of
+from traywise.live.scanner import Scanner
+from traywise.operation.process import PROFIT
+from traywise.operation.scenarios import read_scenarios
+
+_PREDICTED = 120
+
+
+def _plain(value: Any) -> Any:
+    """Return ``value`` with None for each number that JSON cannot hold."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def describe(scanner: Scanner, controller: str) -> dict[str, Any]:
+    process, signals = scanner.process, scanner.process.signals
+    kinds = {"input": signals.inputs, "output": signals.outputs, "disturbance": signals.disturbances}
+    upsets = [
+        {"description": f"{scenario.name}: {event.description or ', '.join([*event.set, *event.bias])}"}
+        | event.model_dump(include={"set", "ramp", "known", "bias"})
+        for scenario in read_scenarios(process).values()
+        for event in scenario.events
+        if event.set or event.bias
+    ]
+    return {
+        "name": process.case.name,
+        "description": process.case.document.get("description", ""),
+        "controller": controller,
+        "sample_time_min": scanner.system.sample_time,
+        "profit_unit": process.profit_unit,
+        "rigorous": "columns" in process.case,
+        "signals": [
+            {"name": name, "kind": kind, "unit": signal.unit or "", "description": signal.description}
+            | {"controlled": name in scanner.session.desk.owners}
+            for kind, table in kinds.items()
+            for name, signal in table.items()
+        ],
+        "flowsheet": live_flowsheet(process),
+        "upsets": upsets,
+    }
+
+
+def _alarms(scanner: Scanner) -> list[dict[str, str]]:
+    alarms = [(key.partition(":")[2], text) for key, text in scanner.alarms.items()]
+    alarms += list(scanner.writer.problems.items())
+    alarms += (
+        [(name, "its loop takes no remote set point") for name in scanner.scan.unavailable]
+        if scanner.scan
+        else []
+    )
+    return [{"signal": signal, "text": text} for signal, text in alarms]
+
+
+def state(scanner: Scanner, since: float) -> dict[str, Any]:
+    desk, system, scan, decision = scanner.session.desk, scanner.system, scanner.scan, scanner.decision
+    linked = scanner.link.connected and bool(scanner.readings.latest)
+    results = results_of(decision) if decision and linked else []
+    predictions = {}
+    for result in results:
+        ahead = result.predictions.iloc[:_PREDICTED]
+        minutes = (ahead.index + (decision.time if decision else 0.0)).tolist()
+        predictions |= {n: {"time": minutes, "value": ahead[n].tolist()} for n in ahead if n in desk.owners}
+    content = {
+        "time_min": scanner.time,
+        "next_sample_min": scanner.session.next_sample,
+        "samples": scanner.samples,
+        "endpoint": scanner.link.endpoint,
+        "connected": linked,
+        "quiet_s": time.monotonic() - scanner.scanned,
+        "speed": scan.speed if scan else None,
+        "may_write": scanner.may_write,
+        "writing": scanner.writing,
+        "holding": [result.reason for result in results if result.status != "ok"],
+        "values": scanner.readings.latest,
+        "modes": {name: desk.mode(name) for name in desk.owners},
+        "limits": {name: desk.limits(name) for name in desk.owners},
+        "targets": {name: value for result in results for name, value in result.targets.items()},
+        "rto_targets": dict(system.targets) | {PROFIT: system.profit_target},
+        "rto_note": scanner.rto_note,
+        "advice": {name: value for result in results for name, value in result.inputs.items()},
+        "active": [label for result in results for label in result.active],
+        "given_up": [label for result in results for label in result.given_up],
+        "alarms": _alarms(scanner),
+        "predictions": predictions,
+        "trend": [row for row in list(scanner.trend) if row["time"] > since],
+        **scanner.journal.recent(),
+    }
+    return dict(_plain(content))
