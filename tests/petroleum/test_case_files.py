@@ -6,6 +6,7 @@ from traywise.base.case import Case
 from traywise.base.errors import InputError
 from traywise.flowsheets import Flowsheet
 from traywise.flowsheets.assays import read_assays
+from traywise.flowsheets.composition import mole_fractions
 from traywise.flowsheets.thermo import read_method
 
 PERCENTS, CELSIUS = [0, 10, 30, 50, 70, 90, 100], [20, 90, 180, 260, 340, 450, 560]
@@ -97,7 +98,7 @@ def test_a_curve_is_read_from_a_table(tmp_path, header, row, keys):
 
 
 def test_a_laboratory_table_may_name_its_ends(tmp_path):
-    curve = from_file(tmp_path, "Recovered,T (degC)\n0,20\n10,90\n30,\n50,260\n90,450\nFBP,560\n").curve
+    curve = from_file(tmp_path, "Recovered,T (degC)\nIBP,20\n10,90\n30,\n50,260\n90,450\nFBP,560\n").curve
     assert (curve.start, curve.end) == pytest.approx((293.15, 833.15))
     assert "1 of its rows" in curve.notes[0]
 
@@ -113,3 +114,20 @@ def test_a_laboratory_table_may_name_its_ends(tmp_path):
 def test_a_doubtful_table_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         from_file(tmp_path, text)
+
+
+def test_a_composition_may_be_a_name_or_a_table_in_text(sheet):
+    def read(given):
+        return mole_fractions(sheet.model.method, given, None, "feed", []).tolist()
+
+    assert read("heavy") == read({"heavy": 1})
+    assert read("{ light = 70, heavy = 30 }") == pytest.approx(read({"light": 0.7, "heavy": 0.3}))
+    with pytest.raises(InputError, match="expected a name"):
+        read("{ light 70")
+
+
+def test_the_command_lists_the_cuts(cli):
+    cuts = cli("assay", "crude-unit", "--json").json["components"]
+    assert sum(cut["volume_percent[basrah]"] for cut in cuts.values()) == pytest.approx(100)
+    assert "cut_200_225" in cli("assay", "crude-unit").out
+    assert cli("assay", "pp-splitter").status == 2

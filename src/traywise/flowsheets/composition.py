@@ -1,5 +1,6 @@
 """Compositions as users write them."""
 
+import tomllib
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ from traywise.properties.method import Method
 from traywise.properties.petroleum.slate import slate_of
 
 Basis = Literal["mole", "molar", "mass", "weight", "volume"]
+Composition = Mapping[str, Any] | list[float] | str
 _SAME = {"molar": "mole", "weight": "mass"}
 
 
@@ -34,13 +36,25 @@ def _position(method: Method, names: list[str], name: str) -> int:
         raise
 
 
+def _from_text(text: str, key: str) -> dict[str, Any]:
+    """Read one name, or a table as it is written on a command line."""
+    if not text.lstrip().startswith("{"):
+        return {text.strip(): 1}
+    try:
+        return dict(tomllib.loads(f"table = {text}")["table"])
+    except (tomllib.TOMLDecodeError, RecursionError):
+        raise InputError(f"{key}: expected a name, or a table such as {{ a = 60, b = 40 }}") from None
+
+
 def mole_fractions(
-    method: Method, given: Mapping[str, Any] | list[float], basis: str | None, key: str, warnings: list[str]
+    method: Method, given: Composition, basis: str | None, key: str, warnings: list[str]
 ) -> np.ndarray:
     """Read fractions or percentages. A sum that is neither 1 nor 100 is normalised, with a warning.
 
     Assays may stand among the components. The basis is then volume, unless another is given.
     """
+    if isinstance(given, str):
+        given = _from_text(given, key)
     if isinstance(given, list):
         if len(given) != len(method.names):
             raise InputError(

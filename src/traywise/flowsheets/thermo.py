@@ -1,13 +1,15 @@
 """The [thermo] section: components and a method."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
 from math import log
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from traywise.base.case import Case
+from traywise.base.case import Case, load_case
 from traywise.base.errors import InputError
 from traywise.base.schema import Table
 from traywise.flowsheets.assays import read_assays
@@ -16,7 +18,7 @@ from traywise.properties import databank
 from traywise.properties.component import WATER_CAS, Component, rackett_volume, riedel_latent_heat
 from traywise.properties.cubic import PengRobinson, SoaveRedlichKwong
 from traywise.properties.method import ConstantVolatility, Ideal, Method
-from traywise.properties.petroleum import Slate
+from traywise.properties.petroleum.slate import Slate, slate_of
 
 MOST_COMPONENTS = 100
 
@@ -170,3 +172,12 @@ def read_method(case: Case) -> Method:
         )
     except InputError as error:
         raise case.error(key, str(error)) from None
+
+
+def read_slate(case: Case | Path | str | Mapping[str, Any]) -> Slate:
+    """Return the pseudo-components of a case's [assays]."""
+    case = load_case(case)
+    slate = slate_of(read_method(case).components) if case.document.get("assays") else None
+    if slate is None:
+        raise case.error("assays", "the case has none: add a table such as [assays.crude]")
+    return slate

@@ -1,6 +1,6 @@
 """Feeds, heaters, coolers, furnaces, valves and mixers: units with one outlet, in equilibrium."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from traywise.base.errors import InputError, SolveError
 from traywise.base.schema import Table
-from traywise.flowsheets.composition import Basis, mole_fractions
+from traywise.flowsheets.composition import Basis, Composition, mole_fractions
 from traywise.flowsheets.fields import Name, Outlet, Setting
 from traywise.flowsheets.nodes.node import Node
 from traywise.flowsheets.paths import Paths, Properties, Request
@@ -24,8 +24,8 @@ class FeedTable(Table):
     """The unit, or "column.stage", that it enters. Only a case for the design tools needs none."""
     flow: Setting
     """Molar, mass or standard liquid volume, as the unit says."""
-    composition: dict[str, float | str] | Annotated[list[float], Field(min_length=1)]
-    """Fractions or percentages by component or by assay. One that is left out is zero."""
+    composition: dict[str, float | str] | Annotated[list[float], Field(min_length=1)] | str
+    """Fractions or percentages by component or by assay, or the name of one. One that is left out is zero."""
     basis: Basis | None = None
     """The basis of the composition: "mole" (the default), "mass" or "volume" (the default for assays)."""
     temperature: Setting | None = None
@@ -195,13 +195,13 @@ class FeedNode(_FlashNode):
             )
 
         def amount(r: Request) -> Quantity:
+            if len(r.components) > 1:
+                raise InputError("an amount is that of one component")
             return variable("number", amounts[r.components[0]], limits=POSITIVE)
 
         paths.add(self.name, self._properties() | {"x[component]": share, "amount[component]": amount})
 
-    def composition(
-        self, paths: Paths, given: Mapping[str, Any] | list[float], warnings: list[str]
-    ) -> list[Hold]:
+    def composition(self, paths: Paths, given: Composition, warnings: list[str]) -> list[Hold]:
         """Return the holds that give the feed a composition, written as in its table."""
         fractions = mole_fractions(self.method, given, self.table.basis, f"{self.key}.composition", warnings)
         return [

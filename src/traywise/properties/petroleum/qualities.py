@@ -20,6 +20,16 @@ _TRACE = 1e-6
 _TAIL = 0.02
 
 
+def _boiling_ranges(ordered: Sequence[Component]) -> list[tuple[float, float]]:
+    """A pure substance has no range. A user's own pseudo-component reaches halfway to its neighbours."""
+    points = np.pad([c.boiling_point for c in ordered], 1, mode="reflect", reflect_type="odd")
+    halfway = ((points[:-1] + points[1:]) / 2).tolist()
+    return [
+        c.boiling_range if isinstance(c, Cut) else (c.boiling_point, c.boiling_point) if c.cas else between
+        for c, between in zip(ordered, pairwise(halfway), strict=True)
+    ]
+
+
 class Qualities:
     """The qualities of mixtures of ``components``, without their water. Temperatures are in K."""
 
@@ -27,8 +37,7 @@ class Qualities:
         oil = [i for i, c in enumerate(components) if c.cas != WATER_CAS] or [0]
         self._order = sorted(oil, key=lambda i: components[i].boiling_point)
         self._components = [components[i] for i in self._order]
-        ranges = [c.boiling_range if isinstance(c, Cut) else (c.boiling_point,) * 2 for c in self._components]
-        self._edges = np.maximum.accumulate(np.ravel(ranges)).tolist()
+        self._edges = np.maximum.accumulate(np.ravel(_boiling_ranges(self._components))).tolist()
 
     def _volumes(self, x: Sequence[Value]) -> list[Value]:
         return [x[i] * c.standard_volume for i, c in zip(self._order, self._components, strict=True)]

@@ -1,0 +1,109 @@
+"""The bundled crude unit, against Martin, Zanin and Odloak (2019)."""
+
+import pytest
+
+from traywise.base.errors import SolveError
+from traywise.flowsheets import Flowsheet, VirtualPlant, linearize
+from traywise.operation import run
+from traywise.operation.step_testing import steptest
+from traywise.rto import optimize
+
+AZERI, ALASKAN = ({"crude.composition": {name: 1}} for name in ("azeri-light", "alaska-north-slope"))
+#: What the paper's description of the process says of the gains.
+SIGNS = {
+    **{("y8", "u2"): -1, ("y7", "u2"): 1, ("y9", "u2"): 1, ("y1", "u3"): 1, ("y1", "u1"): -1},
+    **{("y3", "u4"): -1, ("y2", "u4"): 1, ("y6", "u4"): 1, ("y5", "u5"): -1, ("y5", "u8"): 1},
+    **{("y10", "u8"): 1, ("y10", "u1"): 1, ("y10", "u6"): -1, ("y3", "u6"): -1, ("y4", "u7"): 1},
+}
+
+
+@pytest.fixture(scope="module")
+def sheet():
+    return Flowsheet("crude-unit")
+
+
+def outside_zones(sheet, values):
+    return [name for name, y in sheet.model.signals.outputs.items() if not y.min <= values[name] <= y.max]
+
+
+def test_it_starts_at_the_initial_point_that_it_was_fitted_to(sheet):
+    state = sheet.solve()
+    published = {"y1": 5.8, "y2": 302, "y3": 1104, "y4": 182, "y5": 370.9}
+    published |= {"y7": 172.3, "y8": 1409, "y9": 1237, "y10": 15.7}
+    assert {name: state.value(name) for name in published} == pytest.approx(published, rel=0.02)
+    assert len(sheet.model.method.names) >= 25
+    assert not state.warnings
+
+
+def test_the_products_add_up_to_the_crude_and_the_water_to_the_steam(sheet):
+    state = sheet.solve()
+    mass = state.streams.flow_kg_h
+    oil = mass[["gas", "light_naphtha", "heavy_naphtha", "diesel", "residue"]].sum()
+    vented = state.value("gas.flow[water]", "kg/h")
+    assert oil - vented == pytest.approx(mass["crude"])
+    assert mass.filter(like=".water").sum() + vented == pytest.approx(mass.filter(like="steam").sum())
+
+
+def test_gains_have_the_signs_of_the_process_description(sheet):
+    state = sheet.solve()
+    gains = linearize(state).gains()
+    assert gains.shape == (10, 8)
+    assert [pair for pair, sign in SIGNS.items() if not sign * gains.at[pair] > 0] == []
+    for name, step, sign in (("u4", 1, -1), ("u8", 1, 1), ("u5", 50, -1)):
+        moved = sheet.solve({name: state.value(name) + step})
+        assert sign * (moved.value("diesel.volume_flow") - state.value("diesel.volume_flow")) > 0
+
+
+def test_a_switch_of_crude_ends_at_its_steady_state_even_in_short_steps(sheet):
+    plant = VirtualPlant(sheet.solve())
+    plant.write(AZERI)
+    for minutes in (*[0.01] * 10, 1, 10, 400):
+        plant.advance(minutes)
+    assert plant.read() == pytest.approx(sheet.solve(AZERI).signals(), rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [AZERI, ALASKAN | {"u6": 3800}, {"u1": 11160}, {"u1": 7440, "u5": 1072, "u6": 3888, "u7": 798}],
+    ids=["azeri", "alaskan", "+20 %", "-20 %"],
+)
+def test_it_starts_cold_on_each_crude_and_throughput(sheet, changes):
+    settings = sheet.model.changed(sheet.model.settings, changes)
+    cold = sheet.solver.start(settings)
+    temperatures = sheet.model.indices("temperature")
+    assert cold[temperatures] == pytest.approx(sheet.solve(changes).vector[temperatures], abs=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [ALASKAN, {"u1": 7440}], ids=["alaskan", "-20 %"])
+def test_with_too_much_pumparound_the_dry_tray_is_named(sheet, changes):
+    with pytest.raises(SolveError, match=r"atmospheric\.[78]"):
+        sheet.solve(changes)
+
+
+@pytest.mark.slow
+def test_the_optimum_keeps_every_zone_and_presses_on_the_qualities_as_in_the_paper(sheet):
+    best = optimize(sheet.solve())
+    assert outside_zones(sheet, best.outputs) == []
+    assert {("y5", "max"), ("y7", "min"), ("u7", "max")} <= {
+        (c.name, c.side) for c in best.active_constraints
+    }
+
+
+@pytest.mark.slow
+def test_after_the_switch_the_robust_structure_settles_at_the_new_optimum(sheet):
+    result = run("crude-unit", scenarios=["crude switch"], controllers=["robust"])["crude switch", "robust"]
+    assert (result.error, result.score.failed_solves, result.score.oscillation) == (None, 0, {})
+    assert result.score.off_spec_fraction["y3"] > 0
+    assert [name for _, row in result.trend.loc[540:].iterrows() for name in outside_zones(sheet, row)] == []
+    first, second = result.advice
+    assert (first, second > 90) == (0, True)
+    best = optimize(sheet.solve(), AZERI).profit_per_h
+    assert result.trend.profit_per_h.iloc[-1] == pytest.approx(best, rel=0.01)
+
+
+@pytest.mark.exhaustive
+def test_step_tests_give_the_same_signs():
+    gains = steptest("crude-unit", sizes={"u1": 50}, workers=1).model.gains()
+    assert [pair for pair, sign in SIGNS.items() if not sign * gains.at[pair] > 0] == []
