@@ -97,7 +97,7 @@ class Model:
         """Read one change: a signal and a number in its unit, or a path and a value with its unit."""
         owner, _, word = name.rpartition(".")
         if word == "composition" and isinstance(feed := self.nodes.get(owner), FeedNode):
-            if not isinstance(value, Mapping | list):
+            if not isinstance(value, Mapping | list | str):
                 raise InputError(f"'{name}': expected a table of components")
             return feed.composition(self.paths, value, self.warnings)
         if (signal := self.signals.all.get(name)) is None:

@@ -85,8 +85,13 @@ class Tape:
                 raise InputError(f"'{node.getname()}' cannot be compiled: only smooth algebraic terms can")
         step: list[Any] = [name]
         for operand in node.args:
-            known = seen.get(id(operand))
-            step.append(self._record(operand) if known is None else known)
+            if operand.__class__ is float:
+                self.constants.append(operand)
+                step.append(len(steps))
+                steps.append("constant")
+            else:
+                known = seen.get(id(operand))
+                step.append(self._record(operand) if known is None else known)
         steps.append(tuple(step))
         position = seen[id(node)] = len(steps) - 1
         return position
