@@ -98,6 +98,15 @@ def test_a_faded_model_is_the_plant_at_a_shifted_frequency_and_leaves_no_offset(
     assert only(case).trend.loc[200, "level"] == pytest.approx(54, abs=1e-3)
 
 
+def test_noise_does_not_make_a_stable_output_count_as_drifting():
+    process = Process.of("wood-berry")
+    system, rest = process.control_system("opom"), process.plant().read()
+    for time in range(20):
+        readings = rest | {name: rest[name] + 0.01 * (time % 3) for name in process.signals.outputs}
+        given_up = system.step(time, readings).results["opom"].given_up
+        assert not [label for label in given_up if label.endswith(".balance")]
+
+
 def test_a_hook_acts_before_each_move(mixer):
     def hook(sample):
         sample.system.set_setpoints({"level": 50 + 4 * (sample.time >= 20)})

@@ -160,7 +160,8 @@ class Engine:
                 np.isnan(outputs), np.where(self.ramps, np.clip(planned, *goals.ends), planned), outputs
             ),
         )
-        return Decision(plan, cost, targets, abs(drift) > 1e-3 * abs(slopes).sum(axis=1), goals.collinear)
+        drifting = self.ramps & (abs(drift) > 1e-3 * abs(slopes).sum(axis=1))
+        return Decision(plan, cost, targets, drifting, goals.collinear)
 
     def hold(self, now: Situation) -> Decision:
         """Make no move, and forget the plan and the target, so that the next start has no bump."""
