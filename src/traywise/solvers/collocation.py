@@ -4,15 +4,18 @@ pyomo.dae discretises one state. Its equations are compiled and mapped over all 
 an instant are mapped over the collocation points, so nothing is translated twice.
 """
 
+import sys
+
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 from pyomo.dae import ContinuousSet, DerivativeVar
 from scipy import sparse
 
+from traywise.base.errors import SolveError
 from traywise.solvers.compiler import compile_expressions, residual
 from traywise.solvers.equations import Equations, Scales
-from traywise.solvers.newton import newton
+from traywise.solvers.factors import Ordering
 from traywise.solvers.system import Block, System
 
 #: pyomo.dae rounds times to six decimals: on an element this long, that does not show.
@@ -50,9 +53,11 @@ class Element:
     """A finite element of ``instant``. Its variables are a matrix: a row for its start and for each point.
 
     ``shares`` are the points' times, and ``weights`` their quadrature weights, as shares of its length.
+    ``tolerance`` is the relative size of the last Newton step.
     """
 
-    def __init__(self, instant: Equations, points: int) -> None:
+    def __init__(self, instant: Equations, points: int, tolerance: float = 1e-7) -> None:
+        self._tolerance = tolerance
         times, one_state = _one_state(points)
         self.shares = times[1:]
         powers = np.arange(points)
@@ -70,6 +75,8 @@ class Element:
         scales = Scales(*(np.tile(part, points + 1) for part in (floor, lower, stride))).extended(np.ones(1))
         unknowns = places[1:, np.r_[instant.unknowns, rates]].ravel()
         self._equations = Equations(System(blocks, places.size + 1), unknowns, scales)
+        # No better order than the general one has been found for these matrices, and the search is dear.
+        self._equations.ordering = Ordering(patience=sys.maxsize)
 
     @property
     def size(self) -> int:
@@ -77,7 +84,22 @@ class Element:
 
     def solve(self, guess: np.ndarray, length: float) -> np.ndarray:
         """Solve for the unknowns at the points, given the first row's states and all that is fixed."""
-        return newton(self._equations, np.r_[guess.ravel(), length])[:-1].reshape(guess.shape)
+        equations, z = self._equations, np.r_[guess.ravel(), length]
+        strides = equations.scales.stride[equations.unknowns]
+        factors, previous, renewals = equations.factorise(z), np.inf, 0
+        # A factorisation costs as much as twenty iterations, so it is kept for as long as they converge.
+        for _ in range(80):
+            step = -factors.solve(equations.system.residual(z))
+            size = float(np.abs(step / factors.sizes).max())
+            if not np.isfinite(size) or renewals > 6:
+                break
+            if size > 0.6 * previous:
+                factors, previous, renewals = equations.factorise(z), np.inf, renewals + 1
+                continue
+            z, previous = equations.stepped(z, step / max(1.0, np.abs(step / strides).max())), size
+            if size < self._tolerance:
+                return z[:-1].reshape(guess.shape)
+        raise SolveError("the collocation equations did not converge")
 
     def tangents(self, z: np.ndarray, length: float, given: np.ndarray) -> np.ndarray:
         """Complete ``given[row, variable, direction]``, the changes of what is fixed, with the unknowns'."""

@@ -59,6 +59,7 @@ def transition(
             raise InputError(f"{case} has no [economics], so no optimum: give the end with --to PATH=VALUE")
         start = sheet.solve(assignments(changes))
         end = rto.optimize(start, target).state if optimum or not target else sheet.solve(target, start)
+        print_note("Planning and replaying: a few minutes for a large plant")
         result = plan_transition(
             start, end, duration, inputs=inputs, outputs=outputs, elements=elements, points=points
         )
