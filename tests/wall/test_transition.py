@@ -86,7 +86,7 @@ def test_a_case_with_no_signals_takes_the_usual_ones_and_steps_its_feed(cli, cas
     result = cli(*options, "--json", "--out", tmp_path / "schedule.csv").json
     assert result["stepped"] == {"feed.flow": "66 kmol/h"}
     schedule = pd.read_csv(tmp_path / "schedule.csv", index_col=0)
-    np.testing.assert_allclose(schedule.iloc[-1], 1.1 * schedule.iloc[0], rtol=1e-6)
+    np.testing.assert_allclose(schedule.iloc[-1], [1.1 * result["start"][u] for u in schedule], rtol=1e-6)
     assert list(schedule) == ["main.reflux", "main.reboiler_duty"]
     assert "settling time" in cli(*options, "--out", tmp_path / "page.html").out
     assert "feed.flow becomes 66 kmol/h" in (tmp_path / "page.html").read_text()
@@ -108,6 +108,15 @@ def test_a_case_with_no_signals_takes_the_usual_ones_and_steps_its_feed(cli, cas
 def test_a_wrong_request_is_refused(ends, options, error, message):
     with pytest.raises(error, match=message):
         plan_transition(*ends, **options)
+
+
+def test_an_input_with_no_rate_limit_may_jump_at_once(case):
+    sheet = Flowsheet(case)
+    signals = {"inputs": ["main.reflux"], "outputs": ["main.temperature[3]"]}
+    result = plan_transition(sheet.solve(), sheet.solve(PURER), "2 h", elements=6, **signals)
+    assert list(result.stepped) == ["main.reboiler_duty"]
+    assert result.schedule["main.reflux"].iloc[0] > 2 * result.start["main.reflux"]
+    assert result.replay.squared_error < result.direct.squared_error
 
 
 def test_a_transition_must_go_somewhere(ends):

@@ -69,8 +69,11 @@ def least_squares(
     rows: np.ndarray,
     row_bounds: tuple[np.ndarray, np.ndarray],
 ) -> tuple[np.ndarray, int, bool]:
-    """Minimise within bounds on x and on ``rows @ x``. Returns x, the iterations and the success."""
-    size, scale = len(start), float(np.sum(residuals.values(start) ** 2)) or 1.0
+    """Minimise within bounds on x and on ``rows @ x``. Returns x, the iterations and the success.
+
+    The residuals must be scaled so that a sum of squares of 1 is small.
+    """
+    size, scale = len(start), max(float(np.sum(residuals.values(start) ** 2)), 1.0)
     cost = _Outside(lambda x: np.sum(residuals.values(x) ** 2) / scale, size, (1, 1))
     gradient = _Outside(lambda x: 2 * residuals.values(x) @ residuals.jacobian(x) / scale, size, (size, 1))
     curvature = _Outside(lambda x: 2 * (j := residuals.jacobian(x)).T @ j / scale, size, (size, size))

@@ -53,16 +53,18 @@ def plan_transition(
     direct = play(task, History(np.array([0.0, max(task.shortest, 1e-3)]), ends[:, task.moved]), times)
     _start(program, direct, times)
     decisions, iterations, converged = program.solve()
-    plan, replay = program.plan(decisions), play(task, program.inputs(decisions), times)
+    if not converged:
+        raise SolveError(f"IPOPT found no optimum in {iterations} iterations: try more elements")
+    plan, schedule = program.plan(decisions), program.inputs(decisions)
+    replay = play(task, schedule, times)
     if replay.error:
         raise SolveError(f"the plan fails on the virtual plant: {replay.error}. Try more elements")
-    corners = History(edges, plan.vectors[::points])
+    corners = History(edges, plan.vectors[::points].copy())
+    corners.vectors[:, task.moved] = schedule.vectors
     mismatch = float(np.abs(errors(task, corners) - errors(task, replay)[:, ::_REPLAY_STEPS]).max())
-    if not converged:
-        raise SolveError(
-            f"IPOPT found no optimum in {iterations} iterations: try more elements or a nearer end"
-        )
-    warnings = []
+    optimal, straight, warnings = score(task, replay), score(task, direct), []
+    if optimal.squared_error > 1 + 1.05 * straight.squared_error and not straight.off_limits_min:
+        warnings.append("the direct move keeps the limits and has less error, though it moves more sharply")
     if mismatch > 1:
         warnings.append(f"plan and plant differ by up to {mismatch:.1f} bands: use more elements or points")
     shown = {limit.name: limit for limit in (*task.inputs, *task.outputs, *task.limits)}
@@ -71,8 +73,8 @@ def plan_transition(
         task.sheet.case.name,
         table(task, corners)[[limit.name for limit in task.inputs]],
         table(task, plan),
-        score(task, replay),
-        score(task, direct),
+        optimal,
+        straight,
         mismatch,
         at_ends.iloc[0].to_dict(),
         at_ends.iloc[1].to_dict(),
@@ -88,9 +90,11 @@ def plan_transition(
 def _start(program: TransitionProgram, direct: History, times: np.ndarray) -> None:
     """Start from the quickest straight move that the plant and the collocation can follow."""
     task, edges = program.task, program.edges
-    quickest, slowest = max(int(np.searchsorted(edges, task.shortest)), 1), len(edges) - 2
+    quickest, slowest = int(np.searchsorted(edges, task.shortest)), len(edges) - 2
     for k in sorted({quickest, (quickest + slowest) // 2, slowest}):
-        ramp = History(edges[[0, k]], np.array([task.first, task.last])[:, task.moved])
+        ramp = History(
+            np.array([0.0, edges[k]] if k else [-1.0, 0.0]), np.array([task.first, task.last])[:, task.moved]
+        )
         run = direct if k == quickest else play(task, ramp, times)
         try:
             if run.error:

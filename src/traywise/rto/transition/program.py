@@ -24,6 +24,7 @@ class TransitionProgram:
     """The inputs are straight lines between ``edges``, and stay at their ends in the last element.
 
     The decisions are their values at the other inner edges, as distances from their ends in ``strides``.
+    One with no rate limit may jump at time 0, at the cost of the same move over the first element.
     """
 
     def __init__(self, task: Task, edges: np.ndarray, points: int) -> None:
@@ -33,20 +34,17 @@ class TransitionProgram:
         self._ends = np.array([(limit.lower, limit.upper) for limit in task.inputs]).T
         change = (task.first - task.last)[task.moved]
         self._strides = np.maximum(np.abs(change), 0.1 * np.ptp(self._ends, axis=0) + 1e-12)
-        count = (len(edges) - 3) * len(change)
+        self._free = np.zeros((len(edges), len(change)), dtype=bool)
+        self._free[0], self._free[1:-2] = np.isinf(task.rates), True
+        count = int(self._free.sum())
         # The inputs at the edges, in strides from their ends, are ``_offset + _spread @ x``.
-        self._offset, self._spread = (
-            np.zeros((len(edges), len(change))),
-            np.zeros((len(edges), len(change), count)),
-        )
-        self._offset[0], self._spread[1:-2] = (
-            change / self._strides,
-            np.eye(count).reshape(-1, len(change), count),
-        )
+        self._offset, self._spread = np.zeros(self._free.shape), np.zeros((*self._free.shape, count))
+        self._origin = change / self._strides
+        self._offset[0], self._spread[self._free] = self._origin * ~self._free[0], np.eye(count)
         self._outputs = task.dynamics.columns([limit.quantity for limit in task.outputs])
         self._guarded, self._low, self._high, self._tolerances = _guards(task)
         self._root_weights = np.sqrt(np.outer(self._lengths, self.element.weights) / edges[-1])[..., None]
-        self._speed = (_MOVE * np.sqrt(edges[-1] / self._lengths))[:, None]
+        self._speed = (_MOVE * np.sqrt(edges[-1] / np.r_[self._lengths[0], self._lengths]))[:, None]
         self._x, self._z = np.full(count, np.nan), np.zeros(0)
         self._linear: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
@@ -56,7 +54,7 @@ class TransitionProgram:
         )
 
     def decisions(self, inputs: History) -> np.ndarray:
-        return ((inputs.at(self.edges[1:-2]) - self.task.last[self.task.moved]) / self._strides).ravel()
+        return ((inputs.at(self.edges) - self.task.last[self.task.moved]) / self._strides)[self._free]
 
     def start(self, x: np.ndarray, guess: History) -> None:
         """Solve the collocation equations for the first time, from a run of the plant."""
@@ -102,7 +100,7 @@ class TransitionProgram:
         errors = self.task.errors(z[:, 1:, self._outputs])
         if not np.isfinite(errors).all():
             raise SolveError("a log output falls below zero")
-        moves = self._speed * np.diff(self._offset + self._spread @ x, axis=0)
+        moves = self._speed * np.diff(self._offset + self._spread @ x, axis=0, prepend=[self._origin])
         return np.r_[(self._root_weights * np.c_["2", errors, self._violations(z)]).ravel(), moves.ravel()]
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
@@ -113,13 +111,13 @@ class TransitionProgram:
             (self._violations(z) != 0) * _VIOLATION / self._tolerances,
         ]
         rows = (self._root_weights * slopes)[..., None] * tangents[:, 1:, np.r_[self._outputs, self._guarded]]
-        moves = self._speed[..., None] * np.diff(self._spread, axis=0)
+        moves = self._speed[..., None] * np.diff(self._spread, axis=0, prepend=0.0)
         return np.r_[rows.reshape(-1, len(x)), moves.reshape(-1, len(x))]
 
     def solve(self) -> tuple[np.ndarray, int, bool]:
         """Go on from ``start``. Returns the decisions, IPOPT's iterations and whether it converged."""
         task = self.task
-        low, high = np.tile((self._ends - task.last[task.moved]) / self._strides, len(self.edges) - 3)
+        low, high = ((self._ends - task.last[task.moved]) / self._strides)[:, np.nonzero(self._free)[1]]
         reach = (np.outer(self._lengths, task.rates) / self._strides)[:-1].ravel()
         steps = np.diff(self._spread, axis=0)[:-1].reshape(len(reach), -1)
         given = np.diff(self._offset, axis=0)[:-1].ravel()
