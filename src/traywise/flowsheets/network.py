@@ -128,6 +128,10 @@ class Network:
     def feeds(self) -> list[FeedNode]:
         return [node for node in self.nodes.values() if isinstance(node, FeedNode)]
 
+    def fed(self, z: np.ndarray) -> np.ndarray:
+        """Return each component's flow into the plant."""
+        return np.sum([feed.port("outlet").component_flows(z) for feed in self.feeds], axis=0)
+
     @property
     def columns(self) -> list[ColumnNode]:
         """Every unit that is made of stages."""

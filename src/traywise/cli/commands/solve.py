@@ -11,7 +11,6 @@ from traywise.cli.common import (
     SetOption,
     assignments,
     exit_status,
-    failure_as_json,
     print_error,
     print_json,
     print_note,
@@ -33,17 +32,23 @@ def solve(
     as_json: JsonOption = False,
 ) -> None:
     """Solve each case's steady state. A case that fails does not stop the others."""
+    from traywise.base.case import load_case
     from traywise.flowsheets import Flowsheet
 
     status, given = 0, assignments(changes)
     for case in cases:
+        name = case
         try:
-            with failure_as_json(case, as_json):
-                state = Flowsheet(case).solve(given)
-                if out is not None:
-                    _write(state, out if len(cases) == 1 else out / Path(case).stem)
+            loaded = load_case(case)
+            name = loaded.name
+            state = Flowsheet(loaded).solve(given)
+            if out is not None:
+                _write(state, out if len(cases) == 1 else out / Path(case).stem)
         except TraywiseError as error:
-            print_error(error if str(error).startswith(case) else f"{case}: {error}")
+            message = str(error) if str(error).startswith(case) else f"{case}: {error}"
+            print_error(message)
+            if as_json:
+                print_json({"case": name, "converged": False, "error": message})
             status = max(status, exit_status(error))
             continue
         for warning in state.warnings:

@@ -24,7 +24,7 @@ def cautions(model: Model, z: np.ndarray) -> Iterator[str]:
     method = model.method
     if isinstance(method, ConstantVolatility):
         return
-    fed = sum(feed.port("outlet").component_flows(z) for feed in model.network.feeds) / model.throughput(z)
+    fed = model.network.fed(z)
     mixed = [c for i, c in enumerate(method.components) if fed[i] > 0 and i != method.free_water]
     if (polar := [c for c in mixed if _polar(c)]) and len(mixed) > 1:
         steam = [c.cas for c in polar] == [WATER_CAS]

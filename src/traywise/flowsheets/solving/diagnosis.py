@@ -78,12 +78,8 @@ def stalled(specs: Sequence[Hold], z: np.ndarray, reason: str) -> str:
 
 def incondensable(group: Group, z: np.ndarray) -> str | None:
     """Name a gas that reaches a total condenser, and that is far above its critical temperature there."""
-    feeds = sum(feed.port("outlet").component_flows(z) for feed in group.model.network.feeds)
-    gases = [
-        c.name
-        for c, fed in zip(group.model.method.components, feeds, strict=True)
-        if fed and c.critical_temperature < 200
-    ]
+    fed = zip(group.model.method.components, group.model.network.fed(z), strict=True)
+    gases = [component.name for component, moles in fed if moles and component.critical_temperature < 200]
     total = [c.name for c in group.columns if c.kind == "column" and c.table.condenser == "total"]
     if not (gases and total):
         return None

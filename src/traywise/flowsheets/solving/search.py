@@ -43,15 +43,17 @@ class Search:
         pending = [slot for slot in held if slot not in anchors]
         if not pending and all(hold.value == anchors[slot].value for slot, hold in held.items()):
             return Solution(z, held)
-        progress = group.follow(z, held, attempts=12 if len(pending) < 3 else 40)
+        duties = [held[slot].quantity.kind for slot in pending] == ["power"] * 2
+        progress = group.follow(z, held, attempts=1 if duties else 10 if len(pending) < 3 else 40)
         _log.debug("all specs at once: %.0f %% of the way", 100 * progress.share)
         if progress.share == 1:
             return Solution(progress.z, held)
-        anchors = {slot: held.get(slot, hold) for slot, hold in anchors.items()}
-        if (moved := group.follow(z, anchors, attempts=20)).share < 1:
-            return None
-        z = moved.z
-        coupled = len(pending) > 2 or (len(pending) == 2 and all(held[s].quantity.quick for s in pending))
+        if any(held.get(slot, hold).value != hold.value for slot, hold in anchors.items()):
+            anchors = {slot: held.get(slot, hold) for slot, hold in anchors.items()}
+            if (moved := group.follow(z, anchors, attempts=40)).share < 1:
+                return None
+            z = moved.z
+        coupled = duties or len(pending) > 2
         if coupled and (steered := steer(group, z, anchors, held)) is not None:
             return Solution(steered, held)
         if len(pending) > 2 and (found := self._all_but_one(z, pending)):
@@ -148,7 +150,7 @@ class Search:
         return None if pending else Solution(z, self.held)
 
     def _walks(self, z: np.ndarray, anchors: Held, slot: str, spare: Held) -> Iterator[Walk]:
-        """Yield walks to one spec. If one is stopped, its anchor may have turned back: a spare one goes on."""
+        """Yield walks to one spec. If one is stopped, its anchor may have turned back: try a spare."""
         spec = self.held[slot]
         for key in self._ranked(z, anchors, spec)[:2]:
             fixed = {s: h for s, h in anchors.items() if s != key}

@@ -10,7 +10,7 @@ import numpy as np
 from traywise.base.errors import InfeasibleError, SolveError
 from traywise.flowsheets.nodes.column.guess import guess_column
 from traywise.flowsheets.nodes.column.node import ColumnNode
-from traywise.flowsheets.nodes.column.stripped import guess_stripped, is_stripped, stripped_anchors
+from traywise.flowsheets.nodes.column.stripped import guess_stripped, is_plain, is_stripped, stripped_anchors
 from traywise.flowsheets.nodes.flash import HeaterNode
 from traywise.flowsheets.quantity import Held, Hold
 from traywise.flowsheets.solving.anchors import Style, choose_anchors
@@ -56,7 +56,8 @@ class ColdStart:
         _store(self.z, self.released | held)
 
     def run(self) -> Solution:
-        model, fixing, loose = self.model, {}, False
+        model, loose = self.model, False
+        fixing: Held = {}
         parts = zip(
             model.network.groups, by_group(model, self.held), by_group(model, self.released), strict=True
         )
@@ -108,7 +109,7 @@ class ColdStart:
     ) -> Iterator[tuple[np.ndarray, Held, float]]:
         """Yield a guess, its anchors and the first step of its start-up, the most promising first."""
         first, tried = group.nodes[0], set()
-        if len(group.nodes) == 1 and isinstance(first, ColumnNode) and is_stripped(first):
+        if len(group.nodes) == 1 and isinstance(first, ColumnNode) and is_stripped(first) and is_plain(first):
             z = self._guess(group, released | held, flat=True)
             guess_stripped(first, z)
             data = {slot: hold for slot, hold in held.items() if not hold.spec}

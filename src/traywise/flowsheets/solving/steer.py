@@ -27,11 +27,13 @@ def steer(group: Group, z: np.ndarray, anchors: Held, held: Held) -> np.ndarray 
             [a.place(h.quantity(z)) - a.place(h.value) for a, h in zip(across, specs, strict=True)]
         )
 
-    damping, tried, error = 0.3, np.inf, errors(z)
+    # A flow's or a duty's error is small on its axis even far from the answer, where a purity's is large.
+    error, scale = errors(z), 0.05 if all(q.quick for q in watched) else 1.0
+    damping, tried = 0.3 * scale, float(np.linalg.norm(error))
     for _ in range(_STEPS):
-        if (size := float(np.linalg.norm(error))) < min(2.0, 0.3 * tried):
+        if (size := float(np.linalg.norm(error))) < min(2.0 * scale**1.5, 0.3 * tried):
             tried = size
-            if (progress := group.follow(z, held, attempts=4)).share == 1:
+            if (progress := group.follow(z, held, attempts=2)).share == 1:
                 return progress.z
         try:
             change = problem.equations.sensitivities(problem.vector(z), problem.columns(handles))
@@ -51,8 +53,8 @@ def steer(group: Group, z: np.ndarray, anchors: Held, held: Held) -> np.ndarray 
             trial = group.reach(z, goal, watched)
         except SolveError:
             trial = z
-        if np.linalg.norm(errors(trial)) < 0.999 * size:
+        if np.linalg.norm(errors(trial)) < 0.99 * size:
             z, error, damping = trial, errors(trial), damping / 3
-        elif (damping := max(6 * damping, 0.1)) > 300:
+        elif (damping := max(6 * damping, 0.1 * scale)) > 30 * scale:
             break
     return None

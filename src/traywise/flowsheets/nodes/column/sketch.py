@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 from traywise.models.topology import Topology
 from traywise.properties.flash import COLDEST, HOTTEST
 from traywise.properties.method import Method
-from traywise.solvers.equations import Assembly
+from traywise.solvers.equations import Assembly, SingularError
 
 _SWEEPS = 40
 
@@ -47,7 +47,10 @@ class Sketch:
             )
         # A slight leak keeps the matrix regular where a component is trapped between two sharp sections.
         entries = np.concatenate([carried * (1 + 1e-13), -carried[inner], np.zeros_like(fed) + lost])
-        factors = splu(self._assemblies[width](entries.ravel()), "NATURAL", 0.0, relax=1, panel_size=1)
+        try:
+            factors = splu(self._assemblies[width](entries.ravel()), "NATURAL", 0.0, relax=1, panel_size=1)
+        except RuntimeError:
+            raise SingularError("a component has no way out of the column") from None
         return np.abs(factors.solve(fed.T.ravel()).reshape(width, -1).T)
 
     def steam(self, fed: np.ndarray) -> np.ndarray:

@@ -33,6 +33,11 @@ def is_stripped(node: "ColumnNode") -> bool:
     return node.kind == "column" and table.stages > 1 and table.condenser != "none" and not table.reboiler
 
 
+def is_plain(node: "ColumnNode") -> bool:
+    """Say whether its draws' shares and its pumparounds are all that there is to hold."""
+    return not (node.table.duties or any(stripper.reboiler for stripper in node.table.strippers.values()))
+
+
 def stripped_anchors(node: "ColumnNode", paths: Paths, z: np.ndarray, data: Held) -> Held:
     """Return what to hold near the guess: ``data`` with ideal trays, and each draw's share."""
     ideal = {f"{node.name}.{key}" for key in node.layout.efficiencies}
