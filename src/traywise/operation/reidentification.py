@@ -116,7 +116,13 @@ def reidentify(
     say("Fitting the new model")
     data = test.measured[[*old.sources, *old.outputs]]
     found = identify(
-        data, old.inputs, old.outputs, disturbances=old.disturbances, prior=old, same_sample=False
+        data,
+        old.inputs,
+        old.outputs,
+        disturbances=old.disturbances,
+        prior=old,
+        screen=False,
+        same_sample=False,
     )
     found = replace(found, model=replace(found.model, units=old.units))
     models = {"old": old, "new": found.model}

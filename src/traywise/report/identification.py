@@ -115,7 +115,7 @@ def _add_excitation(page: Page, found: Identification) -> None:
     table = found.excitation.table
     shown = {
         "standard deviation": table["deviation"],
-        "moves": table["moves"],
+        "sharp moves": table["moves"],
         f"order of excitation (up to {HIGHEST_ORDER})": table["order"],
         "independent of the others, %": 100 * table["independent"],
         "follows the outputs": table["feedback"].map({True: "yes", False: "no"}),

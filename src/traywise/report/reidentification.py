@@ -27,6 +27,7 @@ def _add_gains(page: Page, result: Reidentification) -> None:
 def _add_before_and_after(page: Page, result: Reidentification) -> None:
     page.section("Before and after")
     page.heading("Predictions on the last third of the test")
+    page.text("The new model was fitted to these samples too; its FIT on held-out data is under Validation.")
     add_assessments(page, {f"{key} model": each for key, each in result.assessments.items()})
     for runs in result.runs_side_by_side().values():
         page.heading(f"Scenario: {runs[0].scenario.name}")

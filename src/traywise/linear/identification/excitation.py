@@ -29,7 +29,7 @@ class Excitation:
 def order_of_excitation(u: np.ndarray) -> int:
     """Return how many lags of a signal are independent in practice: the covariance test.
 
-    It is the largest Toeplitz covariance matrix whose least eigenvalue is above 1e-5 of the variance.
+    It is the largest Toeplitz covariance matrix whose least eigenvalue is above 1e-6 of the variance.
     """
     centred = u - u.mean()
     lags = min(HIGHEST_ORDER, len(u) // 4)
@@ -38,7 +38,7 @@ def order_of_excitation(u: np.ndarray) -> int:
     windows = np.lib.stride_tricks.sliding_window_view(centred, lags)
     covariance = windows.T @ windows / len(windows)
     least = (linalg.eigvalsh(covariance[:order, :order])[0] for order in range(1, lags + 1))
-    return max(sum(value > 1e-5 * centred.var() for value in least), 1)
+    return max(sum(value > 1e-6 * centred.var() for value in least), 1)
 
 
 def spectrum(u: np.ndarray, sample_time: float) -> tuple[np.ndarray, np.ndarray]:

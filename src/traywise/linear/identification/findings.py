@@ -48,21 +48,21 @@ def formula(functions: list[TransferFunction]) -> str:
 
 def input_warnings(excitation: Excitation, from_prior: set[str]) -> list[str]:
     def outcome(name: str) -> str:
-        return "The prior model's channels were kept." if name in from_prior else "No gain is given for it."
+        return "The prior model's channels were kept." if name in from_prior else "No gain is given."
 
     warnings = [f"'{name}' did not move. {outcome(name)}" for name in excitation.still]
+    groups: dict[frozenset[str], str] = {}
     for name, others in excitation.partners.items():
-        together = f"'{name}' moved together with {', '.join(repr(other) for other in others)}"
+        together = f"'{name}' moved together with {', '.join(map(repr, others))}"
+        own = excitation.table["independent"][name]
         if name in excitation.inseparable:
-            warnings.append(f"{together}: their effects cannot be told apart. {outcome(name)}")
-        elif excitation.table["independent"][name] >= ENTANGLED:
-            warnings.append(f"{together}, a moment apart: their effects may be mixed up.")
+            text = f"{together}: their effects cannot be told apart. {outcome(name)}"
+        elif own < ENTANGLED:
+            text = f"{together}: only {100 * own:.2g} % of its variance is its own, so gains are less sure."
         else:
-            own = 100 * excitation.table["independent"][name]
-            warnings.append(
-                f"{together}: only {own:.2g} % of its variance is its own, so its gains are less sure."
-            )
-    return warnings
+            text = f"{together}, a moment apart: their effects may be mixed up."
+        groups.setdefault(frozenset([name, *others]), text)
+    return [*warnings, *groups.values()]
 
 
 def cut_warnings(cuts: list[Stretch]) -> list[str]:

@@ -109,7 +109,7 @@ def fit_fir(problem: Problem, growth: float = 1.2, horizon: int | None = None, s
     bounds = [(-10.0, 16.0), (0.0, math.log(max(horizon / 3, 1.5)))] * len(sources) + [(-8.0, 16.0)]
     decays = np.log(np.geomspace(1.5, max(horizon / 3, 1.5), 4))
     if not shrink:
-        bounds = [(8.0, 16.0), (math.log(horizon), math.log(horizon))] * len(sources) + bounds[-1:]
+        bounds = [(13.0, 16.0), (math.log(horizon), math.log(horizon))] * len(sources) + bounds[-1:]
     starts = [np.append(np.tile([scale, decay], len(sources)), 0.0) for decay in decays for scale in (1, 6)]
     noise = Noise()
     for attempt in range(3):
@@ -125,7 +125,7 @@ def fit_fir(problem: Problem, growth: float = 1.2, horizon: int | None = None, s
         mean, inverse, _ = _posterior(gram, moment, variances)
         coefficients = np.sqrt(variances) * mean
         residual = problem.y - coefficients @ terms
-        used, noise = noise, fit_noise(residual, rows) if problem.coloured else noise
+        used, noise = noise, fit_noise(residual, rows)
         if abs(math.log(noise.white_share / used.white_share)) < 0.15 and noise.drift <= used.drift:
             break
         if attempt == 0:  # slow responses will have passed for some of the drift: assume plenty

@@ -114,7 +114,7 @@ def _polish(problem: Problem, channels: list[Channel], noise: Noise, free: np.nd
         terms = np.vstack([free, problem.baseline()])
         weights = np.linalg.lstsq(whiten(terms).T, whiten(problem.y - forced), rcond=1e-9)[0]
         residual = problem.y - forced - weights @ terms
-        used, noise = noise, fit_noise(residual, problem.rows) if problem.coloured else noise
+        used, noise = noise, fit_noise(residual, problem.rows)
     transient, level = weights[: len(free)] @ free, weights[len(free) :] @ problem.baseline()
     return OutputFit(problem, solution, used, free, transient, forced, level)
 
@@ -232,8 +232,11 @@ def fit_output(problem: Problem, may_integrate: bool, sweeps: int = 2) -> Output
     ramping = replace(problem, integrating=True)
     rival = _from_fir(ramping, fit_fir(ramping))
     rates, spreads = gain_spread(rival)
-    # A ramp must be sure, and must outgrow the rest of its channel within a fraction of the record.
-    rest = max((np.abs(x[1:]).max(initial=0) for x in rival.solution.coefficients), default=0.0)
+    # A ramp must be sure, and must soon outgrow the rest of the response. A rest that runs ahead of it, where
+    # a lag would hold it back, is more likely part of a slow response that does settle.
+    fitted = zip(rival.solution.channels, rival.solution.coefficients, strict=True)
+    rests = (x[1:] @ replace(c, integrating=False).gain_weights * np.sign(x[0]) for c, x in fitted)
+    rest = max((20 * each if each > 0 else -each for each in rests), default=0.0)
     if not (np.abs(rates) > np.maximum(5 * spreads, 5 * rest / len(problem.y))).any():
         return fit
     rival = improve(ramping, rival, sweeps)

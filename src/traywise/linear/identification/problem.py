@@ -26,8 +26,6 @@ class Problem:
     restarts: list[int] = field(default_factory=list)
     """The samples at which the plant's state is unknown: the first, and those after gaps in the inputs."""
     integrating: bool = False
-    coloured: bool = True
-    """Whether to weight the fit by a model of the noise."""
     max_order: int = 3
     signs: Mapping[int, int] = field(default_factory=dict)
     required: frozenset[int] = frozenset()

@@ -86,9 +86,7 @@ def _check_names(history: History, inputs: Sequence[str], outputs: Sequence[str]
             raise InputError(f"{history.source}: '{tag}' has no good value")
 
 
-def _screen(
-    history: History, values: pd.DataFrame, outputs: Sequence[str], notes: list[str]
-) -> list[Stretch]:
+def _screen(history: History, values: pd.DataFrame) -> list[Stretch]:
     """Blank out suspect values, in place."""
     found, minutes = [], values.index.to_numpy()
     for name in values:
@@ -102,9 +100,6 @@ def _screen(
             span = np.ones(last - first, bool)
             found += _stretches(history, minutes[first:], name, span, f"{kind} to {reach}", True)
         x[joined] = np.nan
-        if name in outputs and (repeats := on_known(screening.analyser_repeats, x)).any():
-            notes.append(f"'{name}' is a slow analyser: only its fresh results were used.")
-            x[repeats] = np.nan
         stuck = on_known(screening.frozen, x)
         found += _stretches(history, minutes, name, stuck, "frozen", True)
         values[name] = np.where(stuck, np.nan, x)
@@ -169,7 +164,11 @@ def prepare(
         else:
             found += _stretches(history, minutes, name, missing, "bad or missing")
     found += _blank_cuts(history, values, cuts)
-    found += _screen(history, values, outputs, notes) if screen else []
+    for name in outputs:
+        if (repeats := on_known(screening.analyser_repeats, values[name].to_numpy())).any():
+            notes.append(f"'{name}' is a slow analyser: only its fresh results were used.")
+            values[name] = values[name].mask(repeats)
+    found += _screen(history, values) if screen else []
     for name in log_outputs:
         found += _stretches(history, minutes, name, (values[name] <= 0).to_numpy(), "not positive")
         values[name] = values[name].where(values[name] > 0)
