@@ -68,7 +68,8 @@ class Bench:
     def pilot(self, source: str, step: float) -> LinearModel:
         """Make a very small step, and follow it until every response is a straight line."""
         size = PILOT_SHARE * span(self.signals.all[source], self.start[source])
-        plant, rows, count = self.make_plant(), [], 16
+        plant, count = self.make_plant(), 16
+        rows: list[dict[str, float]] = []
         plant.write({source: self.start[source] + size})
         while count <= LONGEST_PILOT:
             while len(rows) < count:

@@ -103,7 +103,9 @@ def reidentify(
     say = progress or (lambda line: None)
     given = process.case.section("identification", IdentificationSettings).model_dump()
     given |= {key: value for key, value in settings.items() if value is not None}
-    chosen = parse(IdentificationSettings, given, process.case.source, "identification")
+    chosen: IdentificationSettings = parse(
+        IdentificationSettings, given, process.case.source, "identification"
+    )
     alone = [key for key, structure in process.structures.items() if structure.controllers == [key]]
     name = chosen.controller or alone[0]
     if name not in alone:

@@ -67,7 +67,7 @@ def add_interaction(
         "about 50, small errors in the gains can make a controller fight itself."
     )
     frequencies = np.geomspace(0.1 / settling_time(first), np.pi / sample_time / 2, 60)
-    lines = []
+    lines: list[Line] = []
     for name, model in models.items():
         responses = _aligned(frequency_response(model, frequencies), model, first)[:, :, : len(inputs)]
         if np.isfinite(responses).all():

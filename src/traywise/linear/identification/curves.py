@@ -45,7 +45,7 @@ def fit_response(u: np.ndarray, y: np.ndarray, integrating: bool) -> Fitted | No
     )
     regression = _LeastSquares(problem, Whitener(Noise(), problem.rows), np.empty((0, len(rows))))
     channel = ChannelSearch(regression, 0, 0.1 * len(rows)).run(None)
-    return channel and (channel, regression.solve([channel]).coefficients[0] * size)
+    return (channel, regression.solve([channel]).coefficients[0] * size) if channel else None
 
 
 def fit_curve(curve: np.ndarray, integrating: bool) -> Fitted | None:

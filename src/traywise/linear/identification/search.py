@@ -94,7 +94,7 @@ class ChannelSearch:
         """Return the best channel, or None if the data show none, or clearly one of the wrong sign."""
         best = self._choose(present)
         if self.source not in self.problem.signs or best is None:
-            return best and best.channels[0]
+            return best.channels[0] if best else None
         unsigned = copy.copy(self.regression)
         unsigned.problem = replace(self.problem, signs={})
         search = ChannelSearch(unsigned, self.source, self.price)
