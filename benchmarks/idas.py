@@ -1,4 +1,4 @@
-"""A virtual plant's own equations under SUNDIALS IDAS, through CasADi: a check on, and a peer for, our steps."""
+"""A virtual plant's own equations under SUNDIALS IDAS, through CasADi: a check and a peer."""
 
 import casadi
 import numpy as np

@@ -71,7 +71,7 @@ def columns(peers):
     medians, agreement = np.median(times, axis=0), agreed(gap, 0.5, "K on any stage")
     return [
         Row(
-            f"Re-solve after a 5 % change of reflux, five in a row: median of the {len(times)} columns that the peer solves",
+            f"Re-solve after a 5 % change of reflux, five in a row: median of {len(times)} columns",
             "stages-thermo 1.0, warm",
             *medians[:2],
             2,

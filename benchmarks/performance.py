@@ -30,7 +30,8 @@ def install_peers(folder):
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
         subprocess.run([folder / "bin" / "pip", "install", "-q", *PEERS], check=True)
     if not (folder / "bin" / "ipopt").exists():
-        (folder / "bin" / "ipopt").symlink_to("pounce")
+        # IDAES wants an ipopt executable: the binary in pounce's wheel serves under that name.
+        (folder / "bin" / "ipopt").symlink_to(next(folder.glob("lib/*/site-packages/pounce/bin/pounce")))
 
 
 def column(stages, count):
@@ -103,10 +104,11 @@ def page(peers):
     lines = [
         "# Performance",
         "",
-        f"Written by `python benchmarks/performance.py` on {os.cpu_count()} cores ({platform.machine()}, Python "
-        f"{platform.python_version()}). Times are CPU time on one core, with the model cache off, unless a row says otherwise.",
-        "The peers come from PyPI, and run in the same sitting in an environment of their own. Each bundled plant's",
-        "own timings are on its page.",
+        f"Written by `python benchmarks/performance.py` on {os.cpu_count()} cores ({platform.machine()}, "
+        f"Python {platform.python_version()}).",
+        "Times are CPU time on one core, with the model cache off, unless a row says otherwise. The peers",
+        "come from PyPI, and run right beside us in an environment of their own. Each bundled",
+        "plant's timings are on its own page.",
         "",
         "## Against the open peers",
         "",
@@ -150,9 +152,10 @@ def page(peers):
         )
     lines += [
         "",
-        "Time and memory are in proportion to the stages. Time is in proportion to the plant time, and memory does not",
-        "depend on it. A stage's Jacobian is dense in its components, so cost grows with their square, and for very many",
-        "with their cube. [The case file](case-file.md#limits-of-size) gives the limits of size.",
+        "Time and memory are in proportion to the stages. Time is in proportion to the plant time, and",
+        "memory does not depend on it. A stage's Jacobian is dense in its components, so cost grows with",
+        "their square, and for very many with their cube. [The case file](case-file.md#limits-of-size)",
+        "gives the limits of size.",
     ]
     return "\n".join(lines) + "\n"
 

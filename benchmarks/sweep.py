@@ -12,6 +12,4 @@ if __name__ == "__main__":
     }
     began = time.perf_counter()
     table = sweep("octene-dwc", grid(ranges))
-    print(
-        f"{table['converged'].sum()} of {len(table)} points solved in {time.perf_counter() - began:.0f} s; goal 120 s"
-    )
+    print(f"{table['converged'].sum()} of {len(table)} solved in {time.perf_counter() - began:.0f} s")

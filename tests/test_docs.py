@@ -1,4 +1,4 @@
-"""The examples of the README and of the main pages run as they are written, and every link leads somewhere."""
+"""The examples of the README and of the main pages run as they are written, and every link works."""
 
 import re
 import shlex

@@ -1,4 +1,4 @@
-"""IDAES's TrayColumn on 40 trays of benzene and toluene. Runs in the peers' environment, with pounce as ipopt."""
+"""IDAES's TrayColumn on 40 trays of benzene and toluene. Runs in the peers' environment."""
 
 import json
 import os

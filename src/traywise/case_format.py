@@ -15,6 +15,7 @@ from traywise.flowsheets.nodes.column.tables import ColumnTable
 from traywise.flowsheets.nodes.flash import FeedTable
 from traywise.flowsheets.thermo import ThermoTable
 from traywise.linear.transfer import PlantTable
+from traywise.live.settings import OpcUaTable
 from traywise.mpc import ControllerSettings, CoordinatorSettings
 from traywise.operation.closed_loop_test import IdentificationSettings
 from traywise.operation.settings import ControlSettings, Published, Scenario
@@ -57,6 +58,7 @@ class CaseFile(Table):
     coordinator: CoordinatorSettings = _ABSENT
     scenarios: list[Scenario] = _ABSENT
     published: Published = _ABSENT
+    opcua: OpcUaTable = _ABSENT
     design: DesignTable = _ABSENT
     identification: IdentificationSettings = _ABSENT
 
