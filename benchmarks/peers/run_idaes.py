@@ -32,5 +32,5 @@ column.reboiler.boilup_ratio.fix(1.3)
 column.initialize(outlvl=idaes.logger.CRITICAL)
 pyo.assert_optimal_termination(get_solver().solve(m))
 top = column.condenser.distillate
-answer = {"flow": top.flow_mol[0].value, "purity": top.mole_frac_comp[0, "benzene"].value}
+answer = {"purity": pyo.value(top.mole_frac_comp[0, "benzene"])}
 print(json.dumps({"seconds": sum(os.times()[:4]) - began, **answer}))
