@@ -96,7 +96,7 @@ def _from_file(case: Case, table: AssayTable, notes: list[str]) -> tuple[list[fl
     basis = "mass" if re.search(r"(?i)\bwt|mass|weight", f"{columns[1]} {data.units[columns[1]]}") else None
     if basis and "basis" not in table.model_fields_set:
         raise InputError(f"{data.source}: '{columns[1]}' seems to be by mass: give the basis")
-    return percents, temperatures, data.units[columns[0]]
+    return percents, temperatures, data.units[columns[0]].strip("-")
 
 
 def _curve(case: Case, table: AssayTable) -> BoilingCurve:
