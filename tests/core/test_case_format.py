@@ -41,6 +41,7 @@ def test_the_schema_and_the_reference_page_are_complete():
         lambda text: text.encode("utf-16"),
         lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
         lambda text: text.encode("cp1252"),
+        lambda text: f"```toml\r\n{text}```".replace(" = ", "\u00a0= ").encode(),
     ],
 )
 def test_a_case_saved_by_notepad_reads_the_same(tmp_path, encode):

@@ -1,6 +1,7 @@
 """A case file as a document. Each package validates the sections that it reads."""
 
 import copy
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -42,7 +43,7 @@ class Case:
         version = self.document.get("format")
         if version is None:
             raise self.error("format", f"this key is required: start the file with 'format = {FORMAT}'")
-        if version != FORMAT:
+        if version not in (FORMAT, str(FORMAT)):
             raise self.error("format", f"{version!r} is unknown to this release, which reads format {FORMAT}")
 
     @property
@@ -103,8 +104,10 @@ def load_case(case: Case | Path | str | Mapping[str, Any]) -> Case:
     if isinstance(case, Mapping):
         return Case(case, str(case.get("name", "case")))
     path = case_file(case)
+    # Text pasted from a web page brings no-break spaces and code fences.
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", read_text(path, LIMIT_MB).rstrip("\x1a").replace("\u00a0", " "))
     try:
-        document = tomllib.loads(read_text(path, LIMIT_MB).rstrip("\x1a"))
+        document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{case}: not valid TOML: {error}") from None
     return Case(document, str(case), path.parent)
