@@ -60,8 +60,7 @@ def test_an_input_at_fault_stays_until_the_fault_ends(mixer, fault):
 
 @pytest.mark.parametrize("fault", ["bad", "missing"])
 def test_a_failed_meter_is_logged_and_moves_nothing(mixer, fault):
-    checked = {"mpc": {"sensors": {"warmth": {"min": 0}}}}
-    result = only(mixer({"at": 10, "faults": {"warmth": fault}}, duration=60, controllers=checked))
+    result = only(mixer({"at": 10, "faults": {"warmth": fault}}, duration=60))
     assert sum(result.score.travel.values()) < 1e-6
     assert any("warmth" in text for time, text in result.log if time == 10)
 
