@@ -109,7 +109,8 @@ def own_specs(state: SteadyState, way: str) -> dict[str, Any]:
     if way == "duties":
         return {p: f"{state.value(p, 'kW')} kW" for p in ("main.condenser_duty", "main.reboiler_duty")}
     names = state.flowsheet.model.method.names
-    ranked = sorted(names, key=lambda n: state.value(f"bottoms.x[{n}]") / state.value(f"distillate.x[{n}]"))
+    top, bottom = ({n: state.value(f"{p}.x[{n}]") + 1e-200 for n in names} for p in ("distillate", "bottoms"))
+    ranked = sorted(names, key=lambda n: bottom[n] / top[n])
     cut = int(np.clip(sum(state.value(f"distillate.recovery[{n}]") > 0.5 for n in names), 1, len(names) - 1))
     specs, purest = {}, {}
     for stream, keys in (("distillate", ranked[cut::-1]), ("bottoms", ranked[cut - 1 :])):

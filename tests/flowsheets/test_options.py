@@ -27,21 +27,17 @@ def test_a_plant_meets_its_specs_and_conserves_each_component(name, conserved):
 
 
 def test_a_dilute_absorber_follows_kremser():
-    volatilities = {"gas": 1e6, "solute": 1.0, "oil": 1e-6}
-    thermo = {"method": "constant-volatility", "components": list(volatilities)}
     feeds = {
-        "oil": {"to": "main.1", "flow": "120 kmol/h", "composition": {"oil": 1}, "temperature": "373.15 K"},
-        "gas": {"to": "main.6", "flow": "100 kmol/h", "composition": [1, 1e-7, 0], "temperature": "373.15 K"},
+        "oil": {"to": "main.1", "flow": "60 kmol/h", "composition": [0, 0, 1], "temperature": "20 degC"},
+        "gas": {"to": "main.6", "flow": "100 kmol/h", "composition": [1, 1e-6, 0], "temperature": "20 degC"},
     }
     column = {"stages": 6, "condenser": "none", "reboiler": False, "pressure": "1 atm"}
-    case = {"format": 1, "thermo": thermo | {"relative_volatility": volatilities}, "feeds": feeds}
-    state = Flowsheet(case | {"columns": {"main": column}}).solve()
-    profile = state.profile("main")
-    factors = (
-        profile["liquid_kmol_h"] * profile["x[solute]"] / (profile["vapour_kmol_h"] * profile["y[solute]"])
-    )
-    escaping = 1 / (1 + factors[::-1].cumprod().sum())
-    assert state.value("distillate.recovery[solute]") == pytest.approx(escaping, rel=1e-6)
+    thermo = {"method": "ideal", "components": ["nitrogen", "n-pentane", "n-dodecane"]}
+    state = Flowsheet({"format": 1, "thermo": thermo, "feeds": feeds, "columns": {"main": column}}).solve()
+    # Pentane's vapour pressure at 20 °C is 56.5 kPa.
+    factor = 60 / (100 * 56.5 / 101.325)
+    escaping = (factor - 1) / (factor**7 - 1)
+    assert state.value("distillate.recovery[n-pentane]") == pytest.approx(escaping, rel=0.02)
 
 
 def test_subcooled_reflux_leaves_below_its_bubble_point(depropanizer):

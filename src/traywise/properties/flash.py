@@ -107,8 +107,8 @@ def at_vapour_fraction(method: Method, z: np.ndarray, fraction: float, pressure:
     # Near the critical point, only a start from a slightly lower pressure keeps the phases apart.
     found = next(filter(None, (_boil(method, z, fraction, pressure / 2**k) for k in range(1, 8))), None)
     what = f"no temperature gives a vapour fraction of {fraction:g} at {pressure / 1e5:.4g} bar"
-    if found is None:
-        raise SolveError(f"{what}: the mixture holds gas that does not dissolve. Give a temperature")
+    if found is None or not method.root_count:
+        raise SolveError(f"{what}: part of it does not dissolve, or does not boil. Give a temperature")
     ratio = 1.2
     while ratio > 1.002:
         if higher := _boil(method, z, fraction, min(found.pressure * ratio, pressure), found):
@@ -150,8 +150,6 @@ def _boil(
         gradient = (rough(t * 1.0001) - rough(t)) / (t * 1e-4)
         excess = _excess(z, np.exp(new), fraction)
         slope = (_excess(z, np.exp(new + 0.01 * gradient), fraction) - excess) / 0.01
-        if abs(excess) < 1e-13 and np.abs(new - values).max() < 1e-6:
-            return _state(method, t, pressure, fraction, x, y)
         if not (slope > 0 and COLDEST <= t <= HOTTEST):
             break
         step = float(np.clip(-excess / slope, -0.03 * t, 0.03 * t))
