@@ -39,6 +39,9 @@ ControllerOption = Annotated[
 DurationOption = Annotated[
     str | None, typer.Option(metavar="TIME", help="Stop after this much plant time. [default: at Ctrl-C]")
 ]
+NoiseOption = Annotated[
+    bool | None, typer.Option("--noise/--no-noise", help="Measurement noise. [default: the scenario's]")
+]
 PagePortOption = Annotated[int, typer.Option(min=0, max=65535, help="The page's port; 0 is any free one.")]
 
 

@@ -127,11 +127,14 @@ class LiveController:
 
     def inject(self, event: Mapping[str, Any]) -> None:
         """Disturb a virtual plant, with ``set``, ``ramp``, ``bias`` or ``faults`` as in a scenario."""
-        scanner, parsed = self._scanner, parse(Event, event, "event")
+        scanner = self._scanner
+        parsed: Event = parse(Event, event, "event")
         if parsed.limits or parsed.targets or parsed.setpoints or parsed.prices:
             raise InputError("event: only set, ramp, bias and faults are a plant's")
 
         def send() -> None:
+            if not scanner.link.connected:
+                raise SolveError("no link to the plant")
             if not scanner.link.map.simulation:
                 raise InputError("only a virtual plant can be disturbed")
             try:

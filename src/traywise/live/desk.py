@@ -74,13 +74,11 @@ class Desk:
     def restore(self, snapshot: Mapping[str, Any]) -> list[str]:
         """Take over the settings that still pass their checks, and return what is wrong with the others."""
         self.advising, problems = bool(snapshot["advising"]), []
-        changes: list[tuple[Any, str, Any]] = [(self.set_mode, *item) for item in snapshot["modes"].items()]
-        for change, name, value in [
-            *changes,
-            *((self.set_limits, *item) for item in snapshot["edits"].items()),
-        ]:
-            try:
-                change(name, value)
-            except InputError as error:
-                problems.append(str(error))
+        change: Any
+        for change, key in ((self.set_mode, "modes"), (self.set_limits, "edits")):
+            for name, value in snapshot[key].items():
+                try:
+                    change(name, value)
+                except InputError as error:
+                    problems.append(str(error))
         return problems

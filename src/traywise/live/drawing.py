@@ -7,7 +7,7 @@ from traywise.live.simulator import FLOW_UNIT, stream_flows
 from traywise.report import Link, flowsheet_svg
 
 #: As long as any number that the page shows.
-_BLANK = "0000.0"
+_BLANK = "0.00000"
 
 
 def _place(process: Any, path: str) -> str | None:

@@ -4,6 +4,9 @@ import concurrent.futures
 import contextlib
 import datetime
 import math
+import socket
+import struct
+import sys
 import threading
 import time
 from collections.abc import Callable, Coroutine, Mapping
@@ -159,7 +162,15 @@ class Link:
             self._call(self._connect, 3)
 
     async def _drop(self) -> None:
-        self._client.disconnect_socket()
+        """Reset the connection: after a plain close, the system would still deliver a write, however late."""
+        protocol: Any = self._client.uaclient.protocol
+        if protocol and protocol.transport:
+            no_linger = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+            with contextlib.suppress(OSError):
+                protocol.transport.get_extra_info("socket").setsockopt(
+                    socket.SOL_SOCKET, socket.SO_LINGER, no_linger
+                )
+            protocol.transport.abort()
 
     def close(self, *, politely: bool = True) -> None:
         with self._lock:
@@ -172,7 +183,7 @@ class Link:
 
     def _read(self, nodes: list[ua.NodeId]) -> dict[ua.NodeId, ua.DataValue]:
         request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Both)
-        request.NodesToRead = [ua.ReadValueId(node, ua.AttributeIds.Value) for node in nodes]  # type: ignore[arg-type]
+        request.NodesToRead = [ua.ReadValueId(node, ua.AttributeIds.Value) for node in nodes]
         return dict(zip(nodes, self._call(lambda: self._client.uaclient.read(request)), strict=False))
 
     def _value(self, name: str, data: ua.DataValue, now: datetime.datetime | None = None) -> Value:

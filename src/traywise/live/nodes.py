@@ -20,7 +20,7 @@ _QUALITY = {
 
 def _argument(name: str, description: str) -> ua.Argument:
     text = ua.NodeId(ua.Int32(ua.ObjectIds.String))
-    return ua.Argument(Name=name, DataType=text, ValueRank=-1, Description=ua.LocalizedText(description))  # type: ignore[arg-type]
+    return ua.Argument(Name=name, DataType=text, ValueRank=-1, Description=ua.LocalizedText(description))
 
 
 class AddressSpace:
@@ -60,8 +60,8 @@ class AddressSpace:
         await node.add_reference(ua.ObjectIds.AnalogItemType, ua.ObjectIds.HasTypeDefinition, True, False)
         text = ua.LocalizedText(point.unit)
         properties = {
-            "EURange": (ua.Range(*map(float, point.range)), ua.ObjectIds.Range),  # type: ignore[arg-type]
-            "EngineeringUnits": (ua.EUInformation("", -1, text, text), ua.ObjectIds.EUInformation),  # type: ignore[arg-type]
+            "EURange": (ua.Range(*map(float, point.range)), ua.ObjectIds.Range),
+            "EngineeringUnits": (ua.EUInformation("", -1, text, text), ua.ObjectIds.EUInformation),
         }
         for key, (value, kind) in properties.items():
             await node.add_property(

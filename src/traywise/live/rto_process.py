@@ -67,7 +67,7 @@ def _work() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a solver's printing must not mix with the answers
     if hasattr(os, "nice"):
-        os.nice(5)
+        os.nice(2)
     try:
         case, cycle = pickle.load(sys.stdin.buffer)
         process = Process.of(case)

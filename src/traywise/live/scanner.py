@@ -63,7 +63,7 @@ class Scanner:
         self._beaten, self._asked = math.nan, -math.inf
         self.alarms: dict[str, str] = {}
         self.trend: deque[dict[str, Any]] = deque(maxlen=_TRENDED)
-        self.rto_note = ""
+        self.rto_note = "the RTO has sent no targets yet" if system.rto else ""
         self.decision: Decision | None = None
         self.samples = 0
         try:

@@ -82,7 +82,10 @@ class Simulator:
             elif name == PROFIT:
                 unit, description = self._process.profit_unit, "Profit"
             return Point(name, "Measurements", unit, description, (-2 * size * (value < 0), 2 * size))
-        edges = [signal, *(event.limits[name] for event in self._scenario.events if name in event.limits)]
+        edges: list[Any] = [
+            signal,
+            *(event.limits[name] for event in self._scenario.events if name in event.limits),
+        ]
         low = -math.inf if signal.min is None else min(e.min for e in edges if e.min is not None)
         high = math.inf if signal.max is None else max(e.max for e in edges if e.max is not None)
         value = value if math.isfinite(value) else 0.0

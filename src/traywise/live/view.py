@@ -24,7 +24,11 @@ def _plain(value: Any) -> Any:
 
 def describe(scanner: Scanner, controller: str) -> dict[str, Any]:
     process, signals = scanner.process, scanner.process.signals
-    kinds = {"input": signals.inputs, "output": signals.outputs, "disturbance": signals.disturbances}
+    kinds: dict[str, Any] = {
+        "input": signals.inputs,
+        "output": signals.outputs,
+        "disturbance": signals.disturbances,
+    }
     upsets = [
         {"description": f"{scenario.name}: {event.description or ', '.join([*event.set, *event.bias])}"}
         | event.model_dump(include={"set", "ramp", "known", "bias"})
@@ -65,7 +69,7 @@ def state(scanner: Scanner, since: float) -> dict[str, Any]:
     desk, system, scan, decision = scanner.session.desk, scanner.system, scanner.scan, scanner.decision
     linked = scanner.link.connected and bool(scanner.readings.latest)
     results = results_of(decision) if decision and linked else []
-    predictions = {}
+    predictions: dict[str, Any] = {}
     for result in results:
         ahead = result.predictions.iloc[:_PREDICTED]
         minutes = (ahead.index + (decision.time if decision else 0.0)).tolist()

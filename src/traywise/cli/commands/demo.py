@@ -23,7 +23,7 @@ def demo(
     ] = None,
     controller: options.ControllerOption = None,
     scenario: options.ScenarioOption = None,
-    noise: Annotated[bool, typer.Option(help="Measurement noise.")] = True,
+    noise: options.NoiseOption = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the log in this folder.")] = None,
     duration: options.DurationOption = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The plant's port; 0 is any free one.")] = 0,

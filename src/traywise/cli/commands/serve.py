@@ -20,9 +20,7 @@ def serve(
     lock_step: Annotated[bool, typer.Option("--lock-step", help="Move only when a client asks.")] = False,
     scenario: options.ScenarioOption = None,
     scan: options.ScanOption = None,
-    noise: Annotated[
-        bool | None, typer.Option("--noise/--no-noise", help="Measurement noise. [default: the scenario's]")
-    ] = None,
+    noise: options.NoiseOption = None,
     certificate: options.CertificateOption = None,
     key: options.KeyOption = None,
     trust: options.TrustOption = None,

@@ -61,7 +61,7 @@ function build() {
   byId("profit-card").hidden = !plant.profit_unit;
   const drawing = byId("flowsheet");
   drawing.innerHTML = plant.flowsheet.svg; // the server has escaped every name in it
-  drawing.classList.toggle("large", drawing.firstChild?.viewBox.baseVal.width > 900);
+  drawing.classList.toggle("large", drawing.firstChild?.viewBox.baseVal.width > 0.7 * innerWidth);
   slots = plant.flowsheet.slots.map((slot) => {
     const place = CSS.escape(slot.place);
     const text = drawing.querySelector(`:is([data-unit="${place}"], [data-stream="${place}"]) [data-note="${slot.note}"]`);
