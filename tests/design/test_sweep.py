@@ -167,7 +167,7 @@ def test_a_dask_cluster_that_loses_a_worker():
 
 @pytest.mark.slow
 def test_the_wall_columns_optimum_is_a_flat_valley_in_the_two_splits():
-    """Section 2.3.1 of the octene thesis: the duty hardly changes along a line of splits, and rises off it."""
+    """Section 2.3.1 of the octene thesis: the duty is flat along a line of splits, and rises off it."""
     feed = {"to": "pre.11", "flow": "100 kmol/h", "composition": [0.25, 0.5, 0.25], "vapour_fraction": 0}
     wall = {"name": "pre", "top": 14, "bottom": 37, "stages": 22, "liquid_split": 0.3, "vapour_split": 0.5}
     case = {
