@@ -69,15 +69,15 @@ def test_no_nearby_schedule_does_better_on_the_plant(planned, ends):
             plant.advance(after - before)
             top, bottom = np.log(plant.value("top") / end["top"]), plant.value("bottom") - end["bottom"]
             squares.append((top / bands[0]) ** 2 + (bottom / bands[1]) ** 2)
-        speeds = (moves.diff().iloc[1:] / (moves.iloc[-1] - moves.iloc[0])) ** 2
-        return np.trapezoid(squares, times) / edges[-1] + 0.15**2 * edges[-1] * speeds.sum(axis=1) @ (
-            1 / np.diff(edges)
-        )
+        away = (moves - moves.iloc[-1]) / (moves.iloc[0] - moves.iloc[-1])
+        speeds = edges[-1] * (away.diff().iloc[1:] ** 2).sum(axis=1) @ (1 / np.diff(edges))
+        distances = np.trapezoid((away**2).sum(axis=1), edges)
+        return (np.trapezoid(squares, times) + 4**2 * distances) / edges[-1] + 0.15**2 * speeds
 
     best = cost(schedule)
     for change in ([1, 0], [-1, 0], [3, 3], [-3, -3]):
         other = schedule.copy()
-        other.iloc[5] += change
+        other.iloc[6] += change  # where no rate limit binds
         assert cost(other) > best
 
 

@@ -50,7 +50,7 @@ def transition_page(result: "Transition") -> Page:
         page.note(warning)
     if result.direct.error:
         page.note(f"The direct move fails {result.direct.error}")
-    page.table(score_table(result))
+    page.table(score_table(result), "With no settling time, the plant had not settled by the end.")
     if result.stepped:
         page.bullets(f"At time 0, {path} becomes {value}" for path, value in result.stepped.items())
     inputs = list(result.schedule.columns)

@@ -85,6 +85,8 @@ def _show(result: "Transition") -> None:
         ("On the virtual plant", score_table(result).reset_index(names="")),
     ):
         print_table(title, list(table.columns), table.to_numpy().tolist())
+    if score_table(result).iloc[0].isna().any():
+        print_note(f"Where there is no settling time, it is above {result.schedule.index[-1]:g} min.")
     for path, value in result.stepped.items():
         print_note(f"At time 0, {path} becomes {value}.")
     if result.direct.error:

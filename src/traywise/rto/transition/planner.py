@@ -111,7 +111,7 @@ def _edges(task: Task, duration: float | str | None, elements: int) -> np.ndarra
     shares /= shares[-1]
     least = task.shortest / shares[-2] / 60
     if duration is None:
-        slowest = max(Response(state).slowest_time_constant() for state in (task.start, task.end))
+        slowest = min(Response(state).slowest_time_constant() for state in (task.start, task.end))
         minutes = float(f"{np.clip(max(4 * slowest, 2 * least), 1.0, _LONGEST):.2g}")
     elif not 1 <= (minutes := units.minutes(duration)) <= _LONGEST:
         raise InputError(f"the duration must be from 1 to {_LONGEST:,.0f} min, but is {minutes:g} min")

@@ -12,9 +12,9 @@ from traywise.rto.transition.task import Task
 from traywise.solvers.collocation import Element
 from traywise.solvers.least_squares import least_squares
 
-#: In bands of an output's error: a limit that is broken by one tolerance, and an input whose speed would
-#: cover its own change once in the whole duration.
-_VIOLATION, _MOVE = 10.0, 0.15
+#: In bands of an output's error: a limit that is broken by one tolerance, an input that is its whole change
+#: away from its end, and one whose speed would cover that change once in the duration.
+_VIOLATION, _DISTANCE, _MOVE = 10.0, 4.0, 0.15
 _LEVELS = (0.1, 0.9)
 #: No flow should fall below this share of its smaller end.
 _LEAST_FLOW = 0.1
@@ -45,6 +45,8 @@ class TransitionProgram:
         self._guarded, self._low, self._high, self._tolerances = _guards(task)
         self._root_weights = np.sqrt(np.outer(self._lengths, self.element.weights) / edges[-1])[..., None]
         self._speed = (_MOVE * np.sqrt(edges[-1] / np.r_[self._lengths[0], self._lengths]))[:, None]
+        shares = (np.r_[0.0, self._lengths] + np.r_[self._lengths, 0.0]) / (2 * edges[-1])
+        self._pull = (_DISTANCE * np.sqrt(shares))[:, None]
         self._x, self._z = np.full(count, np.nan), np.zeros(0)
         self._linear: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
@@ -100,7 +102,8 @@ class TransitionProgram:
         errors = self.task.errors(z[:, 1:, self._outputs])
         if not np.isfinite(errors).all():
             raise SolveError("a log output falls below zero")
-        moves = self._speed * np.diff(self._offset + self._spread @ x, axis=0, prepend=[self._origin])
+        away = self._offset + self._spread @ x
+        moves = np.r_[self._speed * np.diff(away, axis=0, prepend=[self._origin]), self._pull * away]
         return np.r_[(self._root_weights * np.c_["2", errors, self._violations(z)]).ravel(), moves.ravel()]
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
@@ -112,7 +115,9 @@ class TransitionProgram:
         ]
         rows = (self._root_weights * slopes)[..., None] * tangents[:, 1:, np.r_[self._outputs, self._guarded]]
         moves = self._speed[..., None] * np.diff(self._spread, axis=0, prepend=0.0)
-        return np.r_[rows.reshape(-1, len(x)), moves.reshape(-1, len(x))]
+        return np.vstack(
+            [part.reshape(-1, len(x)) for part in (rows, moves, self._pull[..., None] * self._spread)]
+        )
 
     def solve(self) -> tuple[np.ndarray, int, bool]:
         """Go on from ``start``. Returns the decisions, IPOPT's iterations and whether it converged."""
