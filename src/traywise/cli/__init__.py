@@ -12,6 +12,14 @@ from traywise.base.errors import TraywiseError
 from traywise.cli import commands
 from traywise.cli.common import exit_status, print_error
 
+#: As --help lists the commands: in the order of a project's work.
+_ORDER = (
+    *("new", "cases", "solve", "optimize", "linearize", "simulate", "run"),
+    *("steptest", "identify", "assess", "reidentify", "convert", "fit", "rto"),
+    *("shortcut", "design", "sweep", "controllability", "transition", "assay"),
+    *("serve", "control", "demo", "schema"),
+)
+
 
 def _show_version(asked: bool) -> None:
     if asked:
@@ -36,6 +44,13 @@ def build_app() -> typer.Typer:
     app.callback()(_options)
     for module in iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}").register(app)
+    for command in app.registered_commands:
+        assert command.callback is not None
+        command.name = command.name or command.callback.__name__
+        command.short_help = (command.callback.__doc__ or "").split("\n\n")[0].split(". ")[0].rstrip(
+            "."
+        ) + "."
+    app.registered_commands.sort(key=lambda command: _ORDER.index(str(command.name)))
     return app
 
 
