@@ -27,20 +27,23 @@ def test_the_feed_of_train_100_and_its_change_are_those_of_table_1():
         assert [sum(old), sum(new)] == pytest.approx([100, 100])
 
 
+@pytest.fixture(scope="module")
+def check(capacity_check):
+    return capacity_check(CASE.document, (359, 899))
+
+
+@pytest.fixture(scope="module")
+def study(process, check):
+    return run(process, controllers=["coordinator"], hook=check)
+
+
+@pytest.fixture(scope="module")
+def result(study):
+    return study["three-events", "coordinator"]
+
+
 @pytest.mark.slow
 class TestThreeEvents:
-    @pytest.fixture(scope="class")
-    def check(self, capacity_check):
-        return capacity_check(CASE.document, (359, 899))
-
-    @pytest.fixture(scope="class")
-    def study(self, process, check):
-        return run(process, controllers=["coordinator"], hook=check)
-
-    @pytest.fixture(scope="class")
-    def result(self, study):
-        return study["three-events", "coordinator"]
-
     def test_it_comes_within_3_percent_of_the_true_maximum_at_the_same_bottlenecks(self, study, result):
         periods = throughput_periods(study.process, result)
         assert list(periods.index) == [0, 360, 600]
@@ -97,9 +100,10 @@ def test_the_sump_level_constraint_is_met_with_the_crossover_and_then_with_the_f
 
 
 @pytest.mark.exhaustive
-def test_a_column_in_manual_gets_no_more_feed_while_the_other_train_is_filled(coordinated):
+def test_a_column_in_manual_gets_no_more_feed_and_the_crossover_goes_round_it(coordinated):
     result, period = coordinated(faults={"BS100_reflux": "manual", "BS100_temperature": "manual"})
     assert result.trend.BS100_feed.max() < 1.02 * result.start["BS100_feed"]
     assert result.trend.BS100_dp.max() < result.high.BS100_dp.max()
-    assert {"BS100", "STAB1", "STAB2"} <= set(period.bottlenecks)
-    assert result.trend.feed300.iloc[-1] > 295
+    assert result.trend.crossover.iloc[-1] > result.start["crossover"] + 15
+    assert period.bottlenecks == period.true_bottlenecks == ("ET100", "STAB1", "STAB2")
+    assert period.throughput > 0.97 * period.most

@@ -132,7 +132,7 @@ def _add_run(page: Page, process: Process, run: Run, others: Sequence[Run]) -> N
         for name in (*settings.inputs, *settings.outputs)
     ]
     page.heading("Feeds and splits")
-    page.chart(chart(panels, columns=4 if len(panels) > 6 else 3, x_title="min", marks=marks))
+    page.chart(chart(panels, columns=3, x_title="min", marks=marks))
     panels = [
         Panel(
             f"{name} ({measure})" if (measure := signals.all[unit.feed].unit) else name,
