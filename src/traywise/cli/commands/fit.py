@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from traywise.cli import data_options as reading
 from traywise.cli.common import CaseArgument, JsonOption, failure_as_json, print_json, print_note, print_table
+from traywise.cli.data_options import Reader, with_reader
 
 
 def fit(
@@ -18,31 +18,16 @@ def fit(
         Path | None, typer.Option(metavar="FILE", help="Fit to this table, one point a row.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the calibrated case here.")] = None,
-    time: reading.TimeOption = None,
-    time_unit: reading.TimeUnitOption = None,
-    day_first: reading.DayFirstOption = None,
-    clock_changes: reading.ClockOption = True,
-    sheet: reading.SheetOption = None,
-    decimal: reading.DecimalOption = None,
-    encoding: reading.EncodingOption = None,
+    *,
+    reader: Reader,
     as_json: JsonOption = False,
 ) -> None:
     """Estimate the parameters of [calibration] from steady operating points."""
-    from traywise.base.tables import read_history, read_table
     from traywise.rto import online
 
     with failure_as_json(case, as_json):
-        history = data and read_history(
-            data,
-            time=time,
-            time_unit=time_unit,
-            day_first=day_first,
-            clock_changes=clock_changes,
-            sheet=sheet,
-            decimal=decimal,
-            encoding=encoding,
-        )
-        table = points and read_table(points, sheet=sheet, decimal=decimal, encoding=encoding)
+        history = data and reader.history(data)
+        table = points and reader.table(points)
         for note in (history.notes if history else []) + (table.notes if table else []):
             print_note(f"note: {note}")
         result = online.fit(case, history, points=table)
@@ -64,4 +49,4 @@ def fit(
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(fit)
+    app.command()(with_reader(fit))

@@ -70,18 +70,13 @@ def identify(
     screen: Annotated[bool, typer.Option(help="Cut drop-outs, spikes and frozen values.")] = True,
     same_sample: Annotated[bool, typer.Option(help="An output may answer a move in the same row.")] = True,
     sample_time: data.SampleTimeOption = None,
-    time: data.TimeOption = None,
-    time_unit: data.TimeUnitOption = None,
-    day_first: data.DayFirstOption = None,
-    clock_changes: data.ClockOption = True,
-    sheet: data.SheetOption = None,
-    decimal: data.DecimalOption = None,
-    encoding: data.EncodingOption = None,
+    *,
+    reader: data.Reader,
     as_json: JsonOption = False,
 ) -> None:
     """Fit a linear model to plant data, and validate it on data that the fit did not see."""
     with failure_as_json(str(file), as_json):
-        from traywise.base.tables import read_history, write_csv
+        from traywise.base.tables import write_csv
         from traywise.linear import exchange, identification
 
         moved, measured, watched = data.names(inputs), data.names(outputs), data.names(disturbances)
@@ -90,16 +85,7 @@ def identify(
             for name, path in (("prior", prior), ("compared", compare))
             if path
         }
-        history = read_history(
-            file,
-            time=time,
-            time_unit=time_unit,
-            day_first=day_first,
-            clock_changes=clock_changes,
-            sheet=sheet,
-            decimal=decimal,
-            encoding=encoding,
-        )
+        history = reader.history(file)
         found = identification.identify(
             history,
             moved,
@@ -148,31 +134,16 @@ def assess(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html here.")] = None,
     cut: data.CutOption = None,
     sample_time: data.SampleTimeOption = None,
-    time: data.TimeOption = None,
-    time_unit: data.TimeUnitOption = None,
-    day_first: data.DayFirstOption = None,
-    clock_changes: data.ClockOption = True,
-    sheet: data.SheetOption = None,
-    decimal: data.DecimalOption = None,
-    encoding: data.EncodingOption = None,
+    *,
+    reader: data.Reader,
     as_json: JsonOption = False,
 ) -> None:
     """Say, from operating data, which outputs need a new model."""
     with failure_as_json(str(file), as_json):
-        from traywise.base.tables import read_history
         from traywise.cli.commands.convert import model_of
         from traywise.linear import identification
 
-        history = read_history(
-            file,
-            time=time,
-            time_unit=time_unit,
-            day_first=day_first,
-            clock_changes=clock_changes,
-            sheet=sheet,
-            decimal=decimal,
-            encoding=encoding,
-        )
+        history = reader.history(file)
         found = identification.assess(
             history,
             model_of(model),
@@ -200,5 +171,5 @@ def assess(
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(identify)
-    app.command()(assess)
+    app.command()(data.with_reader(identify))
+    app.command()(data.with_reader(assess))

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from traywise.base.errors import InputError, SolveError
-from traywise.cli import data_options as reading
 from traywise.cli.common import (
     JsonOption,
     SetOption,
@@ -17,6 +16,7 @@ from traywise.cli.common import (
     print_note,
     print_table,
 )
+from traywise.cli.data_options import Reader, result_folder, with_reader
 
 if TYPE_CHECKING:
     from traywise.base.tables import History
@@ -139,13 +139,8 @@ def rto(
         Repeated, typer.Option(metavar="NAME=PRICE", help="Such as 'propylene=1100 $/t'.")
     ] = None,
     limit: Annotated[Repeated, typer.Option(metavar="NAME.max=VALUE", help="Such as 'y2.max=0.4'.")] = None,
-    time: reading.TimeOption = None,
-    time_unit: reading.TimeUnitOption = None,
-    day_first: reading.DayFirstOption = None,
-    clock_changes: reading.ClockOption = True,
-    sheet: reading.SheetOption = None,
-    decimal: reading.DecimalOption = None,
-    encoding: reading.EncodingOption = None,
+    *,
+    reader: Reader,
     as_json: JsonOption = False,
 ) -> None:
     """Reconcile a plant's measurements, update the model, and find targets that are worth sending."""
@@ -159,7 +154,6 @@ def rto(
         elif not (case and data):
             raise InputError("give CASE and --data FILE, or --again FILE")
         else:
-            from traywise.base.tables import read_history
             from traywise.rto.online import OnlineOptimizer
 
             given = {
@@ -167,18 +161,9 @@ def rto(
                 "prices": assignments(price, "--price"),
                 "limits": limit_options(limit),
             }
-            history = read_history(
-                data,
-                time=time,
-                time_unit=time_unit,
-                day_first=day_first,
-                clock_changes=clock_changes,
-                sheet=sheet,
-                decimal=decimal,
-                encoding=encoding,
-            )
+            history = reader.history(data)
             optimizer = OnlineOptimizer(case)
-            folder = reading.result_folder(out, optimizer.flowsheet.case.name, "-rto")
+            folder = result_folder(out, optimizer.flowsheet.case.name, "-rto")
             if replay:
                 summary = _replay(optimizer, history, (start, at), folder, given)
             else:
@@ -198,4 +183,4 @@ def rto(
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(rto)
+    app.command()(with_reader(rto))
