@@ -7,11 +7,11 @@ from math import log
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from traywise.base.case import Case, load_case
 from traywise.base.errors import InputError
-from traywise.base.schema import Table
+from traywise.base.schema import Named, Table
 from traywise.flowsheets.assays import read_assays
 from traywise.flowsheets.fields import Density, MolarEnergy, MolarMass, Pressure, Temperature
 from traywise.properties import databank
@@ -23,7 +23,7 @@ from traywise.properties.petroleum.slate import Slate, slate_of
 MOST_COMPONENTS = 100
 
 
-class ComponentTable(Table):
+class ComponentTable(Named):
     """A component. A plain string is its name; constants that are left out come from the databank."""
 
     name: str = Field(min_length=1, max_length=100)
@@ -44,11 +44,6 @@ class ComponentTable(Table):
     """At the boiling point, for the ideal method. By default by Riedel's equation."""
     density: Density | None = None
     """Of the liquid at 60 °F, for standard volumes. By default by Rackett's equation."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, data: Any) -> Any:
-        return {"name": data} if isinstance(data, str) else data
 
 
 class ThermoTable(Table):
