@@ -65,7 +65,9 @@ class CaseFile(Table):
 
 def json_schema() -> dict[str, Any]:
     """Return the JSON Schema of a case file."""
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **CaseFile.model_json_schema()}
+    schema = CaseFile.model_json_schema()
+    schema["$defs"]["ValueTable"]["type"] = ["object", "string", "number"]  # a plain value stands for it
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 
 def _tables(schema: Any, key: str) -> list[tuple[str, str]]:
