@@ -46,6 +46,26 @@ def test_a_wrong_state_is_refused(mixer, tmp_path, damage, message):
         simulate(mixer(), 10, restore=tmp_path / "state.json")
 
 
+@pytest.mark.parametrize(
+    ("keys", "value"),
+    [
+        (["step"], "n/a"),
+        (["plant", "time"], float("nan")),
+        (["plant", "sources", 0], None),
+        (["instruments", "past", "warmth", 0, 0], "n/a"),
+        (["instruments", "bias", "warmth"], "n/a"),
+    ],
+)
+def test_a_state_with_a_damaged_number_is_refused_by_name(mixer, tmp_path, keys, value):
+    part = state = json.loads(STORED.read_text())
+    for key in keys[:-1]:
+        part = part[key]
+    part[keys[-1]] = value
+    (tmp_path / "state.json").write_text(json.dumps(state))
+    with pytest.raises(InputError, match=r"state\.json: "):
+        simulate(mixer(), 10, restore=tmp_path / "state.json")
+
+
 def test_the_command_writes_a_table_and_json(cli, tmp_path):
     arguments = ["--duration", "20 h", "--set", "u1=303", "--at", "10 h:u1=301", "--out", tmp_path / "t.csv"]
     result = cli("simulate", "pp-splitter-linear", *arguments, "--json").json

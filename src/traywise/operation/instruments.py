@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,11 @@ METER_FAULTS = ("bad", "missing", "frozen")
 #: What a "bad" meter reads, as many control systems show one.
 WILD_VALUE = -9999.0
 _TICK = 1e-9
+
+
+def _timed(pair: Sequence[float]) -> tuple[float, float]:
+    time, value = pair
+    return float(time), float(value)
 
 
 class Instruments:
@@ -77,6 +82,9 @@ class Instruments:
         """Go back to a snapshot. Without ``noise_too``, the noise goes on from this object's own seed."""
         if noise_too:
             self._random.bit_generator.state = snapshot["random"]
-        self._past = {name: deque(map(tuple, snapshot["past"][name])) for name in self._outputs}
-        self._results = {name: (taken, value) for name, (taken, value) in snapshot["results"].items()}
-        self._shown, self.bias, self.faults = (dict(snapshot[key]) for key in ("shown", "bias", "faults"))
+        self._past = {name: deque(map(_timed, snapshot["past"][name])) for name in self._outputs}
+        self._results = {name: _timed(result) for name, result in snapshot["results"].items()}
+        self._shown, self.bias = (
+            {name: float(value) for name, value in snapshot[key].items()} for key in ("shown", "bias")
+        )
+        self.faults = dict(snapshot["faults"])

@@ -75,9 +75,7 @@ class LinearPlant:
         state, sources, applied = (np.array(snapshot[key], float) for key in ("state", "sources", "applied"))
         if state.shape != self._state.shape or not sources.shape == applied.shape == self._sources.shape:
             raise InputError("the state is that of another plant")
-        self._state, self._sources, self._applied, self._time = (
-            state,
-            sources,
-            applied,
-            float(snapshot["time"]),
-        )
+        time = float(snapshot["time"])
+        if not all(np.isfinite(part).all() for part in (state, sources, applied, time)):
+            raise InputError("the state is damaged: a number is missing, or not finite")
+        self._state, self._sources, self._applied, self._time = state, sources, applied, time

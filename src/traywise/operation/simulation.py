@@ -109,12 +109,15 @@ def simulate(
     state = (
         restore if restore is None or isinstance(restore, Mapping) else storage.load(restore, KIND, FORMAT)
     )
-    step = step if step is not None else (state or {}).get("step") or process.settings.sample_time
+    source = "restore" if state is restore else restore
+    if step is None and state and state.get("step"):
+        step = _positive_minutes(f"{source}: step", state["step"])
+    step = process.settings.sample_time if step is None else step
     step = min(process.sample_time, duration) if step is None else _positive_minutes("step", step)
     instruments = Instruments(process.signals, noise=noise, seed=scenario.seed)
     loop = Loop(process.plant(step=step), instruments, ControlSystem(process.signals, step, {}))
     if state is not None:
-        _restore(loop, state, "restore" if state is restore else restore, case.name, seed is None)
+        _restore(loop, state, source, case.name, seed is None)
     began = loop.plant.time
     recorder = Recorder(process, loop.plant.read() | process.extras(loop.plant))
     run = recorder.run(scenario, NO_MPC, loop.march(duration, scenario.events))
