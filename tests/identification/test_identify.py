@@ -5,13 +5,13 @@ from scipy import signal
 
 from traywise.base.errors import InputError, SolveError
 from traywise.linear import LinearModel
-from traywise.linear.identification import assess, frequency_response, gbn, identify, prbs
+from traywise.linear.identification import assess, gbn, identify, prbs
 from traywise.linear.identification.assessment import predict_error
 from traywise.linear.identification.channels import Channel
 from traywise.linear.identification.curves import blocks_of
 from traywise.linear.identification.excitation import order_of_excitation
 from traywise.linear.identification.noise import Noise, Whitener
-from traywise.linear.identification.validation import model_error, rdga_number, rga
+from traywise.linear.identification.validation import frequency_response, model_error, rdga_number, rga
 
 INPUTS = ["R", "S"]
 

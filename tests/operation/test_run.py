@@ -1,10 +1,15 @@
 import json
+import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from traywise.base import storage
 from traywise.base.errors import InputError, SolveError
-from traywise.operation import LinearPlant, Process, run
+from traywise.operation import Process, run
+from traywise.operation.linear_plant import LinearPlant
 
 LOAD = {"at": 20, "set": {"load": 4}}  # left alone, it takes warmth from 50 to 70
 
@@ -148,6 +153,27 @@ def test_a_plant_that_fails_keeps_its_trend_and_sets_the_exit_status(cli, tmp_pa
 def test_a_wrong_scenario_is_refused_before_the_first_sample(mixer, scenario, message):
     with pytest.raises(InputError, match=message):
         run(mixer(scenario=scenario), hook=lambda sample: pytest.fail("it ran"))
+
+
+def test_results_keep_every_key_of_format_1(mixer, tmp_path):
+    def keys(value, path=""):
+        if isinstance(value, list):
+            return {key for item in value for key in keys(item, path)}
+        items = value.items() if isinstance(value, dict) else ()
+        return {path}.union(*(keys(item, f"{path}/{name}") for name, item in items))
+
+    run(mixer(duration=20)).save(tmp_path)
+    stored, written = (
+        storage.load(path, "closed-loop results", 1)
+        for path in (Path(__file__).with_name("results-1.json"), tmp_path / "results.json")
+    )
+    assert "/scenarios/final/warmth" in keys(stored)
+    assert keys(stored) <= keys(written)
+
+
+def test_a_run_does_not_import_identification():
+    code = "import sys, traywise.operation; sys.exit('traywise.linear.identification' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_the_linear_splitter_compares_both_forms_with_and_without_noise(cli, tmp_path):

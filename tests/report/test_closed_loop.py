@@ -6,7 +6,7 @@ import pytest
 from traywise.base.case import load_case
 from traywise.base.errors import InputError
 from traywise.operation import run
-from traywise.report.closed_loop import closed_loop_page
+from traywise.report import closed_loop_page
 from traywise.report.comparison import verdict
 
 NAME = "../<img src=x>"

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 from hypothesis import given
 from hypothesis import strategies as st
 
-from traywise.report import Link, flowsheet_svg
+from traywise.report.diagram import Link, flowsheet_svg
 
 UNITS = {"a": "column", "b": "column", "c": "compressor", "d": "drum", "e": "never seen"}
 ENDS = st.sampled_from([None, *UNITS])

@@ -5,8 +5,8 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 
-from traywise.report import Headline, Line, Page, Panel, chart, response_matrix
-from traywise.report.charts import MOST_POINTS
+from traywise.report.charts import MOST_POINTS, Line, Panel, chart, response_matrix
+from traywise.report.page import Headline, Page
 
 MARKUP = '</script><img src="x"> & {{ 7 * 7 }}'
 

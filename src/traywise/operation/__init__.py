@@ -1,7 +1,6 @@
 """Plant, MPC and RTO run together in simulated time, and scored. Times are in minutes."""
 
 from traywise.operation.instruments import Instruments
-from traywise.operation.linear_plant import LinearPlant
 from traywise.operation.loop import Sample
 from traywise.operation.optimizing import Advice, Optimizer, Situation
 from traywise.operation.process import Process
@@ -19,7 +18,6 @@ __all__ = [
     "ControlSystem",
     "Decision",
     "Instruments",
-    "LinearPlant",
     "Optimizer",
     "Process",
     "Reidentification",

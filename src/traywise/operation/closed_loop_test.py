@@ -10,11 +10,11 @@ from traywise.base.errors import SolveError, suggest
 from traywise.base.schema import Minutes, Table
 from traywise.base.signals import Output, Signal
 from traywise.linear import LinearModel
-from traywise.linear.identification import gbn
+from traywise.linear.settling import response_time
 from traywise.mpc import Controller
 from traywise.operation.loop import Sample, sample_count
 from traywise.operation.plant_tests import REACH, largest_step, output_ranges, step_size
-from traywise.operation.process import Process, response_time
+from traywise.operation.process import Process
 from traywise.operation.results import Run
 from traywise.operation.scoring import span
 from traywise.operation.study import run
@@ -110,6 +110,8 @@ def closed_loop_test(
     process: Process, name: str, model: LinearModel, settings: IdentificationSettings
 ) -> tuple[Run, LinearModel]:
     """Run the test under the controller ``name``. Returns it, and that controller's part of ``model``."""
+    from traywise.linear.identification import gbn
+
     controller = process.control_system(name, rto="off", model=model).controllers[name]
     others = [source for source in model.sources if source not in controller.inputs]
     own = model.select(inputs=controller.inputs, disturbances=others, outputs=controller.outputs)

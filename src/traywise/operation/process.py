@@ -14,10 +14,11 @@ from traywise.base.plant import Plant
 from traywise.base.signals import Signal, Signals
 from traywise.linear import LinearModel
 from traywise.linear.exchange import read_model
+from traywise.linear.settling import response_time
 from traywise.linear.transfer import PlantTable
 from traywise.mpc import Controller, ControllerSettings
 from traywise.operation.linear_plant import LinearPlant
-from traywise.operation.models import faded, response_time
+from traywise.operation.models import faded
 from traywise.operation.optimizing import Optimizer, RtoLayer
 from traywise.operation.settings import NO_MPC, ControlSettings, RtoTiming, Structure
 from traywise.operation.system import ControlSystem

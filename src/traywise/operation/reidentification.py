@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from traywise.base.errors import suggest
 from traywise.base.schema import parse
+from traywise.base.tables.writing import nested
 from traywise.linear import LinearModel
-from traywise.linear.identification import Assessment, Identification, assess, identify
-from traywise.linear.identification.result import nested
+from traywise.linear.settling import response_time
 from traywise.mpc import ControllerSettings
 from traywise.operation.closed_loop_test import IdentificationSettings, closed_loop_test
-from traywise.operation.process import CaseLike, Process, response_time
+from traywise.operation.process import CaseLike, Process
 from traywise.operation.results import Run, Study
 from traywise.operation.study import run
+
+if TYPE_CHECKING:
+    from traywise.linear.identification import Assessment, Identification
 
 
 @dataclass(frozen=True)
@@ -25,11 +28,11 @@ class Reidentification:
 
     settings: IdentificationSettings
     test: Run
-    identification: Identification
+    identification: "Identification"
     old_model: LinearModel
     true_model: LinearModel
     """The plant itself or, for a rigorous one, its linearisation at the start."""
-    assessments: dict[str, Assessment]
+    assessments: dict[str, "Assessment"]
     """The "old" and the "new" model on the last third of the test."""
     studies: dict[str, Study]
     """The case's scenarios under the "old" and the "new" model."""
@@ -99,6 +102,8 @@ def reidentify(
     ``model`` replaces the controller's old one. With ``compare``, the case's scenarios are run under both.
     Further keywords override the case's [identification].
     """
+    from traywise.linear.identification import assess, identify
+
     process = case if isinstance(case, Process) else Process.of(case)
     say = progress or (lambda line: None)
     given = process.case.section("identification", IdentificationSettings).model_dump()

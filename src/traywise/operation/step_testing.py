@@ -9,24 +9,17 @@ import numpy as np
 import pandas as pd
 
 from traywise.base import units
-from traywise.base.errors import InputError, SolveError, suggest
+from traywise.base.errors import InputError, suggest
 from traywise.base.plant import Plant
 from traywise.base.signals import Signals
+from traywise.base.tables.writing import nested
 from traywise.linear import LinearModel
-from traywise.linear.blocks import Block
-from traywise.linear.identification import gbn, identify, prbs
-from traywise.linear.identification.curves import blocks_of, fit_response
-from traywise.linear.identification.result import nested
-from traywise.linear.identification.signals import STAIRCASE
-from traywise.linear.identification.validation import settling_time
 from traywise.operation.linear_plant import in_unit
-from traywise.operation.plant_tests import Bench, in_parallel, step_size
+from traywise.operation.plant_tests import Bench, in_parallel
 from traywise.operation.process import CaseLike, Process
+from traywise.operation.step_trials import SINGLE_STEPS, Tested, step_input
 
 PATTERNS = ("steps", "staircase", "gbn", "prbs")
-#: The single steps that every test makes from rest, as shares of the step size.
-SINGLE_STEPS = {"up": 1.0, "down": -1.0, "small": 0.2}
-SAMPLES_A_HOLD = 200
 #: A response below this share of the output's largest is taken to be none.
 NEGLIGIBLE = 1e-3
 
@@ -56,120 +49,7 @@ class StepTest:
         return {"pattern": self.pattern, **tables, "plan": nested(self.plan), "warnings": self.warnings}
 
 
-@dataclass(frozen=True)
-class _Tested:
-    """What was done to one input, and what came of it."""
-
-    size: float
-    hold: float
-    step: float
-    ramps: Sequence[str]
-    curves: pd.DataFrame
-    trends: dict[str, pd.DataFrame]
-    warnings: list[str]
-
-
-def _within_limits(bench: Bench, source: str, moves: np.ndarray) -> np.ndarray:
-    """An input that rests at a lower limit of zero, such as a closed valve, is only ever moved up."""
-    closed = bench.signals.all[source].min == 0 and bench.start[source] + moves.min() < 0
-    return np.abs(moves) if closed else moves
-
-
-def _experiments(
-    bench: Bench, source: str, size: float, count: int, step: float, staircase: bool
-) -> dict[str, pd.DataFrame]:
-    plans = {name: np.full(count, share * size) for name, share in SINGLE_STEPS.items()}
-    if staircase:
-        plans["staircase"] = size * np.repeat(STAIRCASE, count)
-    return {
-        name: bench.march(pd.DataFrame({source: _within_limits(bench, source, moves)}), step)
-        for name, moves in plans.items()
-    }
-
-
-def _test_input(
-    bench: Bench,
-    source: str,
-    guide: LinearModel,
-    given: float | None,
-    hold: float | None,
-    sample_time: float,
-    staircase: bool,
-) -> _Tested:
-    hold = hold or max(settling_time(guide.select(inputs=[source], disturbances=[]), 0.02), 30 * sample_time)
-    step = sample_time * math.ceil(hold / sample_time / SAMPLES_A_HOLD)
-    count = max(math.ceil(hold / step), 10)
-    size = given or step_size(guide, source, bench.signals, bench.start, hold)
-    warnings: list[str] = []
-    while True:
-        try:
-            trends = _experiments(bench, source, size, count, step, staircase)
-            curves = {
-                name: bench.deviations(trends[name]) / (trends[name][source].iloc[0] - bench.start[source])
-                for name in SINGLE_STEPS
-            }
-            break
-        except SolveError as error:
-            if given or len(warnings) == 3:
-                raise SolveError(f"the plant fails after a step of {size:g} in '{source}': {error}") from None
-            warnings.append(
-                f"The plant fails after a step of {size:g} in '{source}', so the step was halved."
-            )
-            size /= 2
-    names, index = list(bench.signals.outputs), trends["up"].index
-    table = pd.concat({name: pd.DataFrame(values, index, names) for name, values in curves.items()}, axis=1)
-    return _Tested(size, count * step, step, guide.integrating, table, trends, warnings)
-
-
-def _fit_input(bench: Bench, source: str, tested: _Tested, floors: np.ndarray) -> list[Block]:
-    """Fit the staircase if there is one; else the mean of up and down, in which curvature cancels."""
-    if (trend := tested.trends.get("staircase")) is not None:
-        u, responses = (trend[source] - bench.start[source]).to_numpy(), bench.deviations(trend)
-    else:
-        u = np.full(len(tested.curves), tested.size)
-        responses = tested.size * (tested.curves["up"] + tested.curves["down"]).to_numpy() / 2
-    blocks: list[Block] = []
-    for output, y, floor in zip(bench.signals.outputs, responses.T, floors, strict=True):
-        if np.abs(y).max() > floor:
-            rise = tested.size * tested.curves["up"][output].diff().iloc[-1] * len(tested.curves)
-            ramps = output in tested.ramps and abs(rise) > floor
-            blocks += blocks_of(fit_response(u, y, ramps), tested.step, output, source)
-    return blocks
-
-
-def _binary_test(
-    bench: Bench, tests: dict[str, _Tested], pattern: str, seed: int
-) -> tuple[list[Block], pd.DataFrame]:
-    """Move all inputs at once, each by a share of its step so that together they reach about as far."""
-    longest = max(tests.values(), key=lambda tested: tested.hold)
-    step, hold = longest.step, round(longest.hold / longest.step)
-    samples = hold * (6 + 2 * len(tests))
-    levels = (
-        gbn(samples, len(tests), hold / 3, seed)
-        if pattern == "gbn"
-        else prbs(samples, len(tests), max(hold // 6, 1))
-    )
-    moves = {
-        source: _within_limits(
-            bench, source, np.append(np.zeros(10), row) * tested.size / math.sqrt(len(tests))
-        )
-        for (source, tested), row in zip(tests.items(), levels, strict=True)
-    }
-    trend = bench.march(pd.DataFrame(moves), step)
-    outputs = bench.signals.outputs
-    found = identify(
-        trend,
-        list(tests),
-        list(outputs),
-        integrating=sorted({name for tested in tests.values() for name in tested.ramps}),
-        log_outputs=[name for name, output in outputs.items() if output.log],
-        screen=False,
-        same_sample=False,
-    )
-    return list(found.model.blocks), trend
-
-
-def _channels(model: LinearModel, reference: LinearModel | None, tests: dict[str, _Tested]) -> pd.DataFrame:
+def _channels(model: LinearModel, reference: LinearModel | None, tests: dict[str, Tested]) -> pd.DataFrame:
     gains, exact, ramps = model.gains(), reference.gains() if reference else None, model.integrating
     sizes = pd.Series({source: tested.size for source, tested in tests.items()})
     rows = {}
@@ -227,6 +107,9 @@ def steptest_plant(
     their values. Sizes and the ``hold`` in minutes that are not given follow from ``reference``, or else from
     a very small pilot step. ``workers`` inputs are tested at once, each in a process of its own.
     """
+    # Identification is slow to import, and a closed-loop run does without it.
+    from traywise.operation.step_fits import binary_test, fit_input
+
     known = [*signals.inputs, *signals.disturbances]
     sources = [name for name in known if name in (inputs or known)]
     for name in (*(inputs or ()), *(sizes or ())):
@@ -241,20 +124,18 @@ def steptest_plant(
     bench = Bench(make_plant, signals, make_plant().read())
     given = {name: _size(name, size, bench) for name, size in (sizes or {}).items()}
 
-    def test(source: str) -> _Tested:
+    def test(source: str) -> Tested:
         guide = reference or bench.pilot(source, sample_time)
-        return _test_input(bench, source, guide, given.get(source), hold, sample_time, pattern == "staircase")
+        return step_input(bench, source, guide, given.get(source), hold, sample_time, pattern == "staircase")
 
-    tests: dict[str, _Tested] = dict(zip(sources, in_parallel(test, sources, workers), strict=True))
+    tests: dict[str, Tested] = dict(zip(sources, in_parallel(test, sources, workers), strict=True))
     trends = {f"{source} {name}": trend for source, t in tests.items() for name, trend in t.trends.items()}
     if pattern in ("gbn", "prbs"):
-        blocks, trends[pattern] = _binary_test(bench, tests, pattern, seed)
+        blocks, trends[pattern] = binary_test(bench, tests, pattern, seed)
     else:
         peaks = np.max([t.size * t.curves["up"].abs().max() for t in tests.values()], axis=0)
         floors = np.maximum(NEGLIGIBLE * peaks, 1e-7 * bench.ranges())
-        fitted = in_parallel(
-            lambda source: _fit_input(bench, source, tests[source], floors), sources, workers
-        )
+        fitted = in_parallel(lambda source: fit_input(bench, source, tests[source], floors), sources, workers)
         blocks = [block for part in fitted for block in part]
     names = [*sources, *signals.outputs]
     model = LinearModel(

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from traywise.linear import LinearModel
-from traywise.linear.identification import Identification, frequency_response
+from traywise.linear.identification import Identification
 from traywise.linear.identification.validation import (
+    frequency_response,
     log_factors,
     model_error,
     rdga_number,
     rga,
-    settling_time,
 )
+from traywise.linear.settling import settling_time
 from traywise.report.charts import GREY, Line, Panel, chart, response_matrix
 from traywise.report.page import Page
 

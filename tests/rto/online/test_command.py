@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from traywise.report.rto_cycle import cycle_page
+from traywise.report import cycle_page
 from traywise.rto import Economics, optimize
 from traywise.rto.online import Cycle, OnlineOptimizer
 

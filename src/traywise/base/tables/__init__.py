@@ -3,6 +3,6 @@
 from traywise.base.tables.exports import read_history
 from traywise.base.tables.history import History, Tag
 from traywise.base.tables.table import DataTable, read_table
-from traywise.base.tables.writing import csv_text, write_csv
+from traywise.base.tables.writing import write_csv
 
-__all__ = ["DataTable", "History", "Tag", "csv_text", "read_history", "read_table", "write_csv"]
+__all__ = ["DataTable", "History", "Tag", "read_history", "read_table", "write_csv"]

@@ -6,8 +6,8 @@ from pathlib import Path
 from traywise.base.errors import InputError
 from traywise.linear.blocks import StepResponse
 from traywise.linear.exchange import dmcplus, spreadsheet
-from traywise.linear.identification.validation import settling_time
 from traywise.linear.model import LinearModel
+from traywise.linear.settling import settling_time
 
 MOST_COEFFICIENTS = 10_000
 _USUAL_COEFFICIENTS = 120

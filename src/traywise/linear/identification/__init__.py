@@ -5,13 +5,11 @@ from traywise.linear.identification.curves import with_transfer_functions
 from traywise.linear.identification.identifier import identify
 from traywise.linear.identification.result import Identification
 from traywise.linear.identification.signals import gbn, prbs
-from traywise.linear.identification.validation import frequency_response
 
 __all__ = [
     "Assessment",
     "Identification",
     "assess",
-    "frequency_response",
     "gbn",
     "identify",
     "prbs",

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from traywise.base.errors import InputError
+from traywise.base.tables.writing import nested
 from traywise.linear.identification.excitation import examine, noise_like
 from traywise.linear.identification.findings import cut_warnings
 from traywise.linear.identification.output_error import fit_output, gain_spread
 from traywise.linear.identification.problem import Problem
 from traywise.linear.identification.record import FEWEST_SAMPLES, Cut, Data, Record, prepare
-from traywise.linear.identification.result import nested
-from traywise.linear.identification.validation import settling_time
 from traywise.linear.model import LinearModel
+from traywise.linear.settling import settling_time
 
 #: A model is due for replacement when it is wrong by this share of the response to the inputs.
 MISMATCH = 0.25

@@ -5,14 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from traywise.base.tables.writing import nested
 from traywise.linear.identification.excitation import Excitation
 from traywise.linear.identification.record import Record, Stretch
 from traywise.linear.identification.validation import log_factors
 from traywise.linear.model import LinearModel
-
-
-def nested(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    return {str(row): dict(zip(table.columns, values, strict=True)) for row, *values in table.itertuples()}
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,6 @@ import math
 import numpy as np
 from scipy.signal import max_len_seq
 
-#: The levels that the steps +5, +5, -5, -5, -5 and +5 % reach, in units of one step.
-STAIRCASE = (1, 2, 1, 0, -1, 0)
-
 
 def gbn(samples: int, count: int, mean_hold: float, seed: int = 0) -> np.ndarray:
     """Return ``count`` generalised binary noises [signal, sample] (Tulleken, 1990).

@@ -10,8 +10,6 @@ from traywise.linear.identification.fir import fit_fir
 from traywise.linear.identification.problem import Problem
 from traywise.linear.model import LinearModel
 
-MOST_RESPONSE_SAMPLES = 200
-
 
 def _ratio(above: pd.Series, below: pd.Series) -> pd.Series:
     return above / below.where(below > 0)
@@ -63,29 +61,6 @@ def frequency_response(model: LinearModel, frequencies: np.ndarray) -> np.ndarra
         columns = [model.sources.index(name) for name in block.inputs]
         total[np.ix_(range(len(s)), rows, columns)] += part * np.exp(-s * block.delays)
     return total
-
-
-def settling_time(model: LinearModel, within: float = 0.01) -> float:
-    """Return about how many minutes the slowest response takes to come ``within`` its asymptote."""
-    guess = 1e-3
-    for block in model.blocks:
-        if isinstance(block, StepResponse):
-            length = block.duration
-        else:
-            length = 8 / np.abs(np.linalg.eigvals(block.modes.a).real).min(initial=np.inf)
-        guess = max(guess, length + block.delays.max())
-    count, ramps = MOST_RESPONSE_SAMPLES, np.isin(model.outputs, model.integrating)[:, None]
-    for _ in range(3):  # a slow pole that no output shows makes the first guess far too long
-        steps = model.step_response(guess / count, count)
-        line = steps[-1] + np.multiply.outer(np.arange(-count, 1), (steps[-1] - steps[-2]) * ramps)
-        unsettled = np.abs(steps - line) > within * np.abs(steps - line).max(axis=0) + 1e-9 * np.abs(
-            steps[-1]
-        )
-        share = (np.flatnonzero(unsettled.any(axis=(1, 2))).max(initial=count // 10) + 1) / count
-        guess *= share
-        if share > 0.2:
-            break
-    return guess
 
 
 @dataclass(frozen=True)
