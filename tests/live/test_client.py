@@ -144,9 +144,8 @@ def test_a_loop_that_takes_no_remote_set_point_is_left_alone(site):
 
 def test_rounding_to_a_float_does_not_cross_a_limit(site):
     assert float(np.float32(1.96)) > 1.96
-    site.connect().set_limits("reflux", max=1.96)
-    site.live.set_mode("steam", "manual"), site.live.set_mode("bottom", "off")
-    site.shown["top"] = {"value": 95.6}
+    alone = {"inputs": ["reflux"], "outputs": ["top"], "setpoints": {"top": 96.5, "bottom": None}}
+    site.connect({"inputs": {"reflux": {"max": 1.96}}, "controllers": {"opom": alone}})
     site.pass_time(4)
     assert 1.96 - 1e-6 < max(value for name, value in site.moves() if name == "FC101.SP") <= 1.96
 
@@ -195,7 +194,7 @@ def test_a_stalled_link_causes_no_move_and_control_resumes(site, stack):
 
 def test_a_restart_keeps_the_operators_settings_and_mends_the_log(site):
     live = site.connect()
-    live.set_mode("reflux", "manual"), live.set_mode("top", "off"), live.set_limits("steam", max=1.73)
+    live.set_mode("reflux", "manual"), live.set_mode("top", "off"), live.set_limits("steam", max_move=0.002)
     site.plant.write({"feed": 0.34})
     site.pass_time(3)
     with pytest.raises(InputError, match="another controller"):
@@ -209,7 +208,8 @@ def test_a_restart_keeps_the_operators_settings_and_mends_the_log(site):
     site.pass_time(3)
     assert history(site.folder).index.tolist() == [0, 1, 2, 3, 7, 8, 9, 10]
     assert "FC101.SP" not in dict(site.moves())
-    assert site.dcs.get("FC102.SP") / 60 == pytest.approx(1.73)
+    steps = np.diff(history(site.folder)["steam"])
+    assert steps == pytest.approx([0.002] * 3 + [0] + [0.002] * 3, abs=1e-6)
 
 
 def test_a_changed_case_overrides_the_stored_state(site):
@@ -229,6 +229,24 @@ def test_a_clock_that_is_put_back_does_not_turn_the_history_back(site):
     times = history(site.folder).index
     assert len(times) == 5
     assert (np.diff(times) >= 1).all()
+
+
+@pytest.mark.parametrize("content", [b"time,x\n1,2", b"time,x\r1,2\r"])
+def test_another_file_of_the_logs_name_is_left_alone(site, content):
+    site.folder.mkdir()
+    (site.folder / "history.csv").write_bytes(content)
+    with pytest.raises(InputError, match="not a log of this case"):
+        site.connect()
+    assert (site.folder / "history.csv").read_bytes() == content
+
+
+def test_on_the_wall_clock_it_keeps_to_its_samples(site, monkeypatch):
+    monkeypatch.undo()
+    live = site.connect({"control": {"sample_time": "1.2 s"}, "opcua": {"scan": "0.6 s"}}, write=False)
+    live.run(3 / 60)
+    samples = history(site.folder).index / 0.02
+    assert 1 <= len(samples) <= 3
+    assert samples.to_numpy() == pytest.approx(samples.to_numpy().round())
 
 
 def test_a_stored_folder_of_format_1_opens(site):

@@ -5,12 +5,13 @@ import shutil
 import socket
 import threading
 import urllib.request
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from traywise import operation
-from traywise.base.case import BUNDLED
+from traywise.base.case import BUNDLED, load_case
 from traywise.live import LiveController, PlantServer
 
 from .rigs import assert_moves_within_limits, history, journal, until
@@ -154,3 +155,29 @@ def test_with_no_server_it_gives_up_after_the_wait(cli, tmp_path):
         )
     assert outcome.status == 1
     assert f"error: no link to {endpoint}" in outcome.err
+
+
+@pytest.mark.exhaustive
+def test_the_rto_cycle_reads_the_meters_over_opcua(tmp_path, stack):
+    case = load_case("pp-splitter").merged(
+        {"opcua": {"timeout": "60 s", "scan": 10}, "rto": {"window": "1 h"}}
+    )
+    server = stack.enter_context(PlantServer(case, port=0, lock_step=True))
+    with LiveController(case, server.endpoint, tmp_path, write=True, rto="cycle") as live:
+        live.run(90)
+        assert live.state()["rto_targets"]["u2"] > 31
+    first = history(tmp_path).iloc[0]
+    assert first["FI-propylene"] + first["FI-propane"] == pytest.approx(first["u2"])
+
+
+@pytest.mark.exhaustive
+def test_a_coordinator_in_lock_step_matches_the_run_in_one_process(tmp_path, stack):
+    case = load_case(Path(__file__).parents[1] / "gas_plant" / "two-columns.toml")
+    process = operation.Process.of(case.merged({"opcua": {"timeout": "60 s"}}))
+    options = {"scenario": "heavier", "scan": process.sample_time}
+    expected = in_process(process, "heavier", "coordinator").measured
+    server = stack.enter_context(PlantServer(process, port=0, lock_step=True, **options))
+    with LiveController(process, server.endpoint, tmp_path, write=True, **options) as live:
+        live.run(expected.index[-1])
+    logged = history(tmp_path)[list(process.signals.all)]
+    np.testing.assert_allclose(logged, expected.loc[logged.index, logged.columns], rtol=1e-4)

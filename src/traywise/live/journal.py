@@ -5,6 +5,7 @@ import datetime
 import io
 import math
 import os
+import re
 import sys
 import threading
 from collections import deque
@@ -45,9 +46,11 @@ class _Table:
         tail = file.read()
         whole = tail[: tail.rfind(b"\n") + 1]
         file.seek(0)
-        if whole and file.readline().strip() != self._line(header).strip():
+        if not self._line(header).startswith(re.sub(rb"\r?\n", b"\r\n", file.readline(_TAIL))):
             file.close()
-            raise InputError(f"{path}: it has other columns than this case: give another folder")
+            raise InputError(
+                f"{path}: not a log of this case, or saved by another program: give another folder"
+            )
         file.truncate(start + len(whole))
         #: The last rows that were there already.
         self.tail = list(csv.reader(whole.decode(errors="replace").splitlines()[1:]))

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from traywise.live.desk import Desk
 from traywise.live.journal import Journal
 from traywise.live.link import Link, LinkDown, Scan
-from traywise.mpc import ControlResult
 from traywise.operation import ControlSystem, Decision
 from traywise.operation.scoring import span
 
@@ -19,13 +18,10 @@ _SETTLING = (0.2, 0.8)
 _NOTABLE = 0.002
 
 
-def results_of(decision: Decision) -> list[ControlResult]:
-    return [*decision.results.values(), *([decision.coordination] if decision.coordination else [])]
-
-
 def reason_for(name: str, decision: Decision, system: ControlSystem) -> str:
     """Say where a move leads, which outputs call for it, and what holds it back."""
-    result = next(result for result in results_of(decision) if name in result.inputs)
+    results = [*decision.results.values(), decision.coordination]
+    result = next(result for result in results if result and name in result.inputs)
     parts = [f"toward {result.targets[name]:.5g}"]
     if name in system.targets:
         parts[0] += f" (RTO target {system.targets[name]:.5g})"

@@ -10,13 +10,14 @@ from typing import Any
 from traywise.base.errors import InputError
 from traywise.live.journal import Journal
 from traywise.live.link import Link, LinkDown, Scan
-from traywise.live.moves import Writer, results_of
+from traywise.live.moves import Writer
 from traywise.live.readings import Readings
 from traywise.live.rto_process import SeparateRto
 from traywise.live.session import Session
 from traywise.live.settings import OpcUaTable
 from traywise.live.simulator import stream_flows
 from traywise.live.tagmap import Wanted
+from traywise.mpc import ControlResult
 from traywise.operation import ControlSystem, Decision, Process
 from traywise.operation.process import PROFIT
 from traywise.operation.settings import Scenario
@@ -25,6 +26,8 @@ from traywise.operation.settings import Scenario
 _TRENDED = 600
 #: Seconds between attempts to connect, and between looks at a plant in lock step that is on its way.
 _RETRY, _POLL = 1.0, 0.02
+#: Seconds by which a scan is aimed late, lest it come just before its sample is due.
+_LATE = 0.005
 
 
 class Scanner:
@@ -64,7 +67,8 @@ class Scanner:
         self.alarms: dict[str, str] = {}
         self.trend: deque[dict[str, Any]] = deque(maxlen=_TRENDED)
         self.rto_note = "the RTO has sent no targets yet" if system.rto else ""
-        self.decision: Decision | None = None
+        #: The last result of each controller and of the coordinator, with its time.
+        self.results: dict[str | None, tuple[float, ControlResult]] = {}
         self.samples = 0
         try:
             self.session.restore()
@@ -114,7 +118,9 @@ class Scanner:
         decision = system.step(session.next_sample, own, move=seeing and not session.following)
         session.following &= not seeing
         session.next_sample = round(session.next_sample + system.sample_time, 9)
-        faults = {name: fault for result in results_of(decision) for name, fault in result.faults.items()}
+        new: dict[Any, Any] = {**decision.results, None: decision.coordination}
+        self.results = self.results | {who: (decision.time, result) for who, result in new.items() if result}
+        faults = {name: fault for _, result in self.results.values() for name, fault in result.faults.items()}
         for name in signals.all:
             self._alarm(f"use:{name}", faults.get(name, ""), "used again")
         self._alarm(
@@ -130,13 +136,13 @@ class Scanner:
     def _sample(self, scan: Scan) -> None:
         self.session.catch_up(self.time)
         readings = self.readings.sample()
-        decision = self.decision = self._decide(scan, readings)
+        decision = self._decide(scan, readings)
         # Stored before the write, so that a restart cannot make this sample's move a second time.
         self.session.save()
         readings |= self.writer.send(decision, scan, write=self.writing)
         self.journal.record_sample(decision.time, readings)
         self.readings.latest = self.readings.latest | {name: readings[name] for name in decision.inputs}
-        targets = {name: v for result in results_of(decision) for name, v in result.targets.items()}
+        targets = {name: v for _, result in self.results.values() for name, v in result.targets.items()}
         targets[PROFIT] = self.system.profit_target
         row = {
             "time": decision.time,
@@ -170,7 +176,7 @@ class Scanner:
         period = self._table.scan or 0.0
         ahead = (self.session.next_sample - self.time - 1e-6 * period) % period + 1e-6 * period
         if scan.speed is None:
-            return 60 * ahead
+            return 60 * ahead + _LATE
         if scan.speed:  # a virtual plant's clock moves in steps, and is looked at twice in each
             return min(30 * min(period, scan.step) / scan.speed, 2)
         if self.time < until - 1e-6:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from traywise.base.errors import InputError, SolveError
+from traywise.base.errors import InputError
 from traywise.base.signals import Signals
 from traywise.live.script import due
 from traywise.operation import ControlSystem, Instruments, Process
@@ -151,5 +151,5 @@ class Simulator:
                 self._plant.advance(self.step)
                 self.failure = ""
             self._scan()
-        except (SolveError, InputError) as error:
+        except Exception as error:  # whatever it is, clients must see bad quality and the reason
             self.failure, self._worth_trying = str(error), False

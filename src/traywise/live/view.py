@@ -5,7 +5,6 @@ import time
 from typing import Any
 
 from traywise.live.drawing import live_flowsheet
-from traywise.live.moves import results_of
 from traywise.live.scanner import Scanner
 from traywise.operation.process import PROFIT
 from traywise.operation.scenarios import read_scenarios
@@ -66,13 +65,14 @@ def _alarms(scanner: Scanner) -> list[dict[str, str]]:
 
 
 def state(scanner: Scanner, since: float) -> dict[str, Any]:
-    desk, system, scan, decision = scanner.session.desk, scanner.system, scanner.scan, scanner.decision
+    desk, system, scan = scanner.session.desk, scanner.system, scanner.scan
     linked = scanner.link.connected and bool(scanner.readings.latest)
-    results = results_of(decision) if decision and linked else []
+    timed = list(scanner.results.values()) if linked else []
+    results = [result for _, result in timed]
     predictions: dict[str, Any] = {}
-    for result in results:
+    for when, result in timed:
         ahead = result.predictions.iloc[:_PREDICTED]
-        minutes = (ahead.index + (decision.time if decision else 0.0)).tolist()
+        minutes = (ahead.index + when).tolist()
         predictions |= {n: {"time": minutes, "value": ahead[n].tolist()} for n in ahead if n in desk.owners}
     content = {
         "time_min": scanner.time,

@@ -100,8 +100,10 @@ function updateStatus() {
   show("profit-note", best === null ? state.rto_note : `${number(best)} ${plant.profit_unit} at the RTO's targets`);
 
   const chips = (labels, words, mood) => labels.map((label) => {
-    const dot = label.lastIndexOf(".");
-    return make("span", { className: `chip ${mood}` }, `${label.slice(0, dot)} ${words[label.slice(dot + 1)]}`);
+    const dot = label.lastIndexOf("."), name = label.slice(0, dot);
+    // A coordinator's outputs that are no signals are the capacities that units have left.
+    const what = name in state.limits ? words[label.slice(dot + 1)] : "is a bottleneck";
+    return make("span", { className: `chip ${mood}` }, `${name} ${what}`);
   });
   const active = [...chips(state.given_up, LOST, "bad"), ...chips(state.active, WORDS, "warning")];
   byId("active").replaceChildren(...(active.length ? active : ["None"]));
