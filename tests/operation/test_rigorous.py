@@ -92,3 +92,14 @@ def test_a_signal_that_a_structure_leaves_out_is_still_trended():
 def test_a_misspelt_path_names_its_event():
     with pytest.raises(InputError, match=r"scenarios\.1\.events\.1: .*Did you mean 'flow'"):
         run(with_scenario(events=[{"set": {"feed.flwo": "104 kmol/h"}}]))
+
+
+@pytest.mark.parametrize("kept", [[], ["inputs"]])
+def test_a_column_with_no_outputs_is_simulated_by_its_products(kept):
+    dropped = {key: None for key in ("inputs", "outputs", "economics", "control") if key not in kept}
+    result = simulate(COLUMN.merged(dropped), "20 h", changes={"feed.flow": "102 kmol/h"})
+    assert result.start["distillate.x[n-butane]"] == pytest.approx(3)
+    assert result.trend.index[:2].tolist() == [0, 10]
+    end = result.trend.iloc[-1]
+    propane = sum(end[f"{name}.flow"] * end[f"{name}.x[propane]"] / 100 for name in ("distillate", "bottoms"))
+    assert (end["distillate.flow"] + end["bottoms.flow"], propane) == pytest.approx((102, 51), rel=2e-3)

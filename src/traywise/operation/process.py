@@ -28,6 +28,11 @@ PROFIT = "profit_per_h"
 _ROUND_MINUTES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 60.0)
 
 
+def round_step(span: float) -> float:
+    """Return the round number of minutes that is nearest to a hundredth of ``span``."""
+    return min(_ROUND_MINUTES, key=lambda minutes: abs(math.log(100 * minutes / span)))
+
+
 class Process:
     """A case whose plant is linear, and the base of one whose plant is rigorous. ``Process.of`` picks."""
 
@@ -72,6 +77,10 @@ class Process:
         """Return what is trended beside the signals: the profit, and the paths of control.record."""
         if self.settings.record:
             raise self.case.error("control.record", "a linear plant has no paths")
+        return {}
+
+    def usual_record(self) -> dict[str, str]:
+        """Return the paths to trend, with their units, where the case has no outputs."""
         return {}
 
     @property
@@ -144,7 +153,7 @@ class Process:
     def sample_time(self) -> float:
         if self.settings.sample_time:
             return self.settings.sample_time
-        return min(_ROUND_MINUTES, key=lambda minutes: abs(math.log(100 * minutes / self.response_time)))
+        return round_step(self.response_time)
 
     @cached_property
     def _tuning(self) -> dict[str, ControllerSettings]:

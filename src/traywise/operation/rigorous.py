@@ -22,6 +22,8 @@ from traywise.rto import Economics, optimize
 #: A step that checks the linear model moves no output by more than this fraction of its range (or, for a
 #: log output, of its value), and the input by no more than this fraction of its own.
 _CHECK_SIZE = 0.05
+#: With more components than this, as in an oil, products are trended without their fractions.
+_MOST_TRENDED = 10
 
 
 class ModelOptimizer:
@@ -99,6 +101,13 @@ class RigorousProcess(Process):
     @property
     def profit_unit(self) -> str:
         return f"{self.economics.currency}/h" if self.economics else ""
+
+    def usual_record(self) -> dict[str, str]:
+        model = self.state.flowsheet.model
+        names = model.method.names if len(model.method.names) <= _MOST_TRENDED else []
+        shown_in = {"flow": "kmol/h", "temperature": "degC"} | {f"x[{name}]": "mol %" for name in names}
+        products = [stream.name for stream in model.network.streams.values() if not stream.target]
+        return {f"{product}.{word}": unit for product in products for word, unit in shown_in.items()}
 
     def extras(self, plant: Any) -> dict[str, float]:
         try:

@@ -13,7 +13,7 @@ from traywise.base.errors import InputError
 from traywise.base.schema import parse
 from traywise.operation.instruments import Instruments
 from traywise.operation.loop import Loop
-from traywise.operation.process import CaseLike, Process
+from traywise.operation.process import CaseLike, Process, round_step
 from traywise.operation.results import Recorder
 from traywise.operation.scenarios import check_names
 from traywise.operation.settings import NO_MPC, Scenario
@@ -69,6 +69,13 @@ def _positive_minutes(name: str, value: object) -> float:
     return minutes
 
 
+def _usual_step(process: Process, duration: float) -> float:
+    """Without both a source and an output, there is no response from which to take a sample time."""
+    signals = process.signals
+    responds = signals.outputs and (signals.inputs or signals.disturbances)
+    return min(process.sample_time if responds else round_step(duration), duration)
+
+
 def _restore(loop: Loop, state: Mapping[str, Any], source: object, case: str, noise_too: bool) -> None:
     try:
         if state["case"] != case:
@@ -95,7 +102,8 @@ def simulate(
     """March the plant for ``duration`` from its steady state, or from a state to ``restore``.
 
     ``changes`` are made at once, and ``events`` are tables as in [[scenarios.events]]. ``record`` gives
-    further paths to trend, with their units. A restored run goes on with its noise unless given a ``seed``.
+    further paths to trend, with their units; a case with no outputs and no such paths shows its products.
+    A restored run goes on with its noise unless given a ``seed``.
     """
     duration = _positive_minutes("duration", duration)
     case = load_case(case)
@@ -113,7 +121,9 @@ def simulate(
     if step is None and state and state.get("step"):
         step = _positive_minutes(f"{source}: step", state["step"])
     step = process.settings.sample_time if step is None else step
-    step = min(process.sample_time, duration) if step is None else _positive_minutes("step", step)
+    step = _usual_step(process, duration) if step is None else _positive_minutes("step", step)
+    if not (process.signals.outputs or process.settings.record):
+        process.settings = process.settings.model_copy(update={"record": process.usual_record()})
     instruments = Instruments(process.signals, noise=noise, seed=scenario.seed)
     loop = Loop(process.plant(step=step), instruments, ControlSystem(process.signals, step, {}))
     if state is not None:
