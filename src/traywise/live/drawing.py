@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from traywise.live.simulator import FLOW_UNIT, stream_flows
-from traywise.report import Link, flowsheet_svg
+from traywise.report.diagram import Link, flowsheet_svg
 
 #: As long as any number that the page shows.
 _BLANK = "0.00000"
