@@ -115,6 +115,13 @@ def test_a_snapshot_of_another_plant_is_refused(small, splitter):
         VirtualPlant(small).restore(VirtualPlant(splitter).snapshot())
 
 
+def test_a_snapshot_with_a_hole_is_refused(small):
+    snapshot = VirtualPlant(small).snapshot()
+    snapshot["units"]["main"]["temperature"][3] = None
+    with pytest.raises(InputError, match="not finite"):
+        VirtualPlant(small).restore(snapshot)
+
+
 def test_what_a_loop_moves_cannot_be_set(small):
     with pytest.raises(InputError, match=r"'bottoms\.flow' cannot be set"):
         VirtualPlant(small).write({"bottoms.flow": "5 t/h"})

@@ -59,7 +59,6 @@ def test_a_reused_ordering_solves_like_a_fresh_one():
         matrix.data = matrix.data * rng.uniform(0.5, 2, matrix.nnz)
         factors = Factors(matrix, rng.uniform(0.1, 10, 80), ordering)
         assert factors.solve(right) == pytest.approx(spsolve(matrix, right))
-        assert factors.solve_transposed(right) == pytest.approx(spsolve(matrix.T.tocsc(), right))
 
 
 def test_integrator_on_robertsons_stiff_problem():

@@ -12,6 +12,7 @@ import tomlkit
 from traywise import Flowsheet, InputError, optimize
 from traywise.base.case import BUNDLED
 from traywise.rto.sweeps import grid, latin_hypercube, listed, sweep
+from traywise.rto.sweeps.journal import Journal
 
 CASE = {
     "format": 1,
@@ -98,6 +99,17 @@ def test_a_journal_cut_short_is_resumed_and_another_sweeps_is_left_alone(tmp_pat
     pd.testing.assert_frame_equal(resumed, whole)
     with pytest.raises(InputError, match="another case or other points"):
         sweep(CASE, grid({"main.reflux_ratio": "2,3"}), out=tmp_path, workers=1)
+
+
+def test_a_stored_journal_of_format_1_opens(tmp_path):
+    lines = [
+        '{"kind": "sweep journal", "format": 1, "sweep": "abc"}',
+        '{"point": 0, "converged": true, "error": "", "profit_per_h": 12.5, "values": [0.97]}',
+        '{"point": 2, "converged": false, "error": "stage main.3 runs dry"}',
+    ]
+    (tmp_path / "journal.jsonl").write_text("\n".join(lines))
+    results = Journal(tmp_path, "abc").results
+    assert (results[0]["values"], results[2]["error"]) == ([0.97], "stage main.3 runs dry")
 
 
 @pytest.mark.slow

@@ -33,7 +33,7 @@ class Compiled:
 
     @classmethod
     def unpacked(cls, content: dict[str, Any]) -> "Compiled":
-        return cls(**content | {"system": System.unpacked(content["system"])})
+        return cls(system=System.unpacked(content.pop("system")), **content)
 
 
 @contextmanager

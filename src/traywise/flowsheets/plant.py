@@ -170,6 +170,9 @@ class VirtualPlant(Readings):
                 for slot, hold in self._held.items()
             }
             time = float(snapshot["time_min"])
+            numbers = [time, *(loop.gain for loop in loops), *(hold.value for hold in held.values())]
+            if not np.isfinite(np.r_[z, np.array(numbers)]).all():
+                raise ValueError("a number is missing or not finite")
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise InputError(
                 f"the saved state is not one of the plant of {model.case.source}: {error}"

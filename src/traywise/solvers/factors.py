@@ -103,10 +103,3 @@ class Factors:
         solution = np.empty_like(found)
         solution[self._columns] = found
         return (solution.T * self.sizes).T
-
-    def solve_transposed(self, right: np.ndarray) -> np.ndarray:
-        """Likewise with the matrix transposed."""
-        found = self._lu.solve((right.T * self.sizes).T[self._columns], trans="T")
-        solution = np.empty_like(found)
-        solution[self._rows] = found
-        return (solution.T / self.row_sizes).T
