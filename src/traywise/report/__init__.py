@@ -6,8 +6,6 @@ A page is imported when it is first used, as it brings in the layer whose result
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from traywise.report.diagram import Link as Link
-from traywise.report.diagram import flowsheet_svg as flowsheet_svg
 from traywise.report.page import Page
 
 if TYPE_CHECKING:
