@@ -56,11 +56,14 @@ class Search:
         coupled = duties or len(pending) > 2
         if coupled and (steered := steer(group, z, anchors, held)) is not None:
             return Solution(steered, held)
+        if duties and (found := self._from_other_splits(z, by_duties=True)):
+            return found
         if len(pending) > 2 and (found := self._all_but_one(z, pending)):
             return found
         if found := self._in_turn(z, anchors, pending):
             return found
-        if any(o.reason == UNEXPLAINED for o in self.obstacles) and (found := self._from_other_splits()):
+        unexplained = any(o.reason == UNEXPLAINED for o in self.obstacles)
+        if unexplained and (found := self._from_other_splits(self.obstacles[-1].z)):
             return found
         return self._with_all_specs_open(z, pending)
 
@@ -79,12 +82,14 @@ class Search:
                 return self._in_turn(group.start_up(z, anchors | busy), anchors, order[::-1])
         return None
 
-    def _from_other_splits(self) -> Solution | None:
+    def _from_other_splits(self, z: np.ndarray, by_duties: bool = False) -> Solution | None:
         """Start a lone column afresh with its cut inside each main component, the nearest first.
 
         Where the cut passes from a gas to an oil, the whole profile flips, and no continuation can follow it.
+        ``by_duties``, the condenser's duty gives the reflux, and the smallest cut comes first: the sum of the
+        two duties rises with the cut at first, and may fall again later.
         """
-        group, z = self.group, self.obstacles[-1].z
+        group = self.group
         if len(group.nodes) > 1 or not group.columns or "distillate" not in group.columns[0].outlets:
             return None
         node, model = group.columns[0], group.model
@@ -94,10 +99,16 @@ class Search:
         cuts = feed * (np.cumsum(shares) - shares / 2)[shares > 0.005]
         data = {slot: hold for slot, hold in self.held.items() if not hold.spec or slot in model.tabled}
         self._effort += 100
-        for cut in sorted(cuts, key=lambda cut: abs(cut - top(z)))[:4]:
+        starts = [(cut, 0.5 * feed) for cut in sorted(cuts, key=lambda cut: abs(cut - top(z)))]
+        if by_duties:
+            if (duty := self.held.get(f"{node.name}.condenser_duty")) is None:
+                return None
+            condensed = node.view.outflow(z, "liquid", 0) * duty.value / duty.quantity(z)
+            starts = [(cut, condensed - cut * (node.table.condenser == "total")) for cut in cuts]
+        for cut, reflux in [start for start in starts if start[1] > 0][:4]:
             with suppress(SolveError):
                 guess = group.sketched(
-                    z, self.released | data | {top.slot: Hold(top, cut, spec=True)}, 0.5 * feed
+                    z, self.released | data | {top.slot: Hold(top, cut, spec=True)}, reflux
                 )
                 anchors = choose_anchors(group, guess, self.held, self.released, "products")
                 start = group.start_up(guess, anchors)
