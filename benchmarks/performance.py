@@ -1,13 +1,13 @@
 """Race the open peers, measure how cost grows, and write docs/performance.md.
 
 Run: python benchmarks/performance.py [FOLDER]. The peers are installed from PyPI into a virtual environment
-in FOLDER, by default a temporary one. It takes about a quarter of an hour, on an idle machine.
+in FOLDER, by default a temporary one. It takes about eight minutes, on an idle machine.
 """
 
 import json
 import os
 import platform
-import resource
+import re
 import subprocess
 import sys
 import tempfile
@@ -60,10 +60,15 @@ def column(stages, count):
     return {"format": 1, **parts, "feeds": {"feed": feed}, "specs": specs}
 
 
+def peak_mb():
+    """On Linux. getrusage would report the parent's peak, which a new process inherits."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
 def measure_size(stages, count, hours):
     """Run in a process of its own, so that its peak memory is its own."""
     VirtualPlant(Flowsheet(column(4, 2)).solve()).advance(1)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before = peak_mb()
     sheet, build = timed(lambda: Flowsheet(column(stages, count)))
     state, solve = timed(sheet.solve)
     plant = VirtualPlant(state)
@@ -74,9 +79,7 @@ def measure_size(stages, count, hours):
             plant.advance(10)
 
     run = timed(march)[1]
-    print(
-        json.dumps([build, solve, run, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024])
-    )
+    print(json.dumps([build, solve, run, peak_mb() - before]))
 
 
 def shown(seconds):
@@ -153,8 +156,8 @@ def page(peers):
     lines += [
         "",
         "Time and memory are in proportion to the stages. Time is in proportion to the plant time, and",
-        "memory does not depend on it. A stage's Jacobian is dense in its components, so cost grows with",
-        "their square, and for very many with their cube. [The case file](case-file.md#limits-of-size)",
+        "memory does not depend on it. A stage's Jacobian is dense in its components, so cost grows faster",
+        "than their number, and for very many with its square or cube. [The case file](case-file.md#limits-of-size)",
         "gives the limits of size.",
     ]
     return "\n".join(lines) + "\n"

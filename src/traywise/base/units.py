@@ -84,6 +84,8 @@ _COMMON = {
     "kmol": (1e3, "amount"),
     "kWh": (3.6e6, "energy"),
     "GJ": (1e9, "energy"),
+    "kJ/mol": (1e3, "molar energy"),
+    "g/mol": (1e-3, "molar mass"),
 }
 
 

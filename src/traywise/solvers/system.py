@@ -43,7 +43,9 @@ class Pattern:
     def hessian(self) -> tuple[casadi.Function, np.ndarray, np.ndarray]:
         """Likewise for the upper triangle of the weighted residuals' Hessian; weights are a third input."""
         inputs, weights = self.function.sx_in(), casadi.SX.sym("w", self.size)
-        matrix, _ = casadi.hessian(casadi.dot(weights, self.function(*inputs)), inputs[0])
+        gradient = casadi.gradient(casadi.dot(weights, self.function(*inputs)), inputs[0])
+        # Using the symmetry gives a shorter function, but finding how is slow for a wide pattern.
+        matrix = casadi.jacobian(gradient, inputs[0], {"symmetric": gradient.numel() < 100 or self.repeated})
         return self._entries("hessian", [*inputs, weights], casadi.triu(matrix))
 
     def packed(self) -> dict[str, Any]:
