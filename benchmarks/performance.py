@@ -157,8 +157,8 @@ def page(peers):
         "",
         "Time and memory are in proportion to the stages. Time is in proportion to the plant time, and",
         "memory does not depend on it. A stage's Jacobian is dense in its components, so cost grows faster",
-        "than their number, and for very many with its square or cube. [The case file](case-file.md#limits-of-size)",
-        "gives the limits of size.",
+        "than their number, and for very many with its square or cube.",
+        "[The case file](case-file.md#limits-of-size) gives the limits of size.",
     ]
     return "\n".join(lines) + "\n"
 
