@@ -59,7 +59,7 @@ def test_a_latin_hypercube_has_one_point_in_each_slice():
 
 def test_a_table_with_units_and_decimal_commas(tmp_path):
     (tmp_path / "points.csv").write_text(
-        "main.reflux_ratio;distillate.flow (kmol/h)\n1,5;45\n2,5;50\n3;52,5\n"
+        "main.reflux_ratio;distillate.flow (kmol/h);Remarks\n1,5;45;low\n2,5;50;\n3;52,5;high\n"
     )
     assert_rows_are_right(sweep(CASE, listed(tmp_path / "points.csv"), record={PURITY: None}, workers=1))
 

@@ -95,12 +95,15 @@ def listed(file: Path | str, decimal: str | None = None) -> Points:
     from traywise.base.tables import read_table
 
     table = read_table(file, decimal=decimal)
-    values = table.frame.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
+    numbers = table.frame.apply(pd.to_numeric, errors="coerce")
+    # A column of remarks has no number, and no path for a name.
+    numbers = numbers[[name for name in numbers if "." in str(name) or numbers[name].notna().any()]]
+    values = numbers.to_numpy(dtype=float)
     for row, column in np.argwhere(~np.isfinite(values))[:1]:
-        raise InputError(f"{file}: point {row + 1} has no number for '{table.frame.columns[column]}'")
-    written = [table.units.get(name, "") for name in table.frame]
+        raise InputError(f"{file}: point {row + 1} has no number for '{numbers.columns[column]}'")
+    written = [table.units.get(name, "") for name in numbers]
     paths = [
-        re.sub(rf"\s*[(\[]{re.escape(u)}[)\]]$", "", str(name))
-        for name, u in zip(table.frame, written, strict=True)
+        re.sub(rf"\s*[(\[]{re.escape(unit)}[)\]]$", "", str(name))
+        for name, unit in zip(numbers, written, strict=True)
     ]
     return Points(tuple(paths), tuple("" if unit == "-" else unit for unit in written), values)
