@@ -51,7 +51,9 @@ def _collector_paused() -> Iterator[None]:
 def add_hessians(network: Network, model: Compiled, system: System) -> None:
     """Make the second derivatives of ``system``, a part of ``model``, and keep them on disk with it."""
     missing = [block.pattern for block in system.blocks if "hessian" not in vars(block.pattern)]
-    if [pattern.hessian for pattern in missing]:
+    for pattern in missing:
+        _ = pattern.hessian  # made now, so that it is stored
+    if missing:
         cache.store(network.structure, model.packed())
 
 

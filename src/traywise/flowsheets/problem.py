@@ -83,8 +83,3 @@ class Problem(Extension):
             for node in self._staged
         ]
         return np.repeat(np.concatenate([np.zeros(0), *flows]) + least, self._dissolved.sum())
-
-    def repair(self, z: np.ndarray) -> None:
-        with np.errstate(all="ignore"):
-            for node in self.nodes:
-                node.repair(z)

@@ -47,12 +47,17 @@ def positive_part(x: Value, width: float) -> Value:
     return (x + sqrt(x**2 + width**2)) / 2
 
 
+def larger(a: Value, b: Value) -> Value:
+    """Return ``max(a, b)`` exactly, for symbols too."""
+    return (a + b + abs(a - b)) / 2
+
+
+def smaller(a: Value, b: Value) -> Value:
+    return (a + b - abs(a - b)) / 2
+
+
 def clamp(x: Value, lower: float | None, upper: float | None) -> Value:
     """Return ``x`` held between its limits, exactly. None is no limit."""
-    size = getattr(x, "fabs", None)
-    magnitude = (lambda v: v.fabs()) if size else abs
     if lower is not None:
-        x = (x + lower + magnitude(x - lower)) / 2
-    if upper is not None:
-        x = (x + upper - magnitude(x - upper)) / 2
-    return x
+        x = larger(x, lower)
+    return x if upper is None else smaller(x, upper)

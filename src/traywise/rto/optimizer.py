@@ -8,6 +8,7 @@ import numpy as np
 
 from traywise.base.errors import InfeasibleError
 from traywise.flowsheets import SteadyState
+from traywise.flowsheets.model import FREE
 from traywise.rto.economics import Economics
 from traywise.rto.limits import read_limits
 from traywise.rto.search import ActiveConstraint, Search
@@ -78,7 +79,7 @@ def optimize(
     pinned = {
         hold.quantity.slot
         for name, value in changes.items()
-        if value != "free"
+        if value != FREE
         for hold in model.holds(name, value)
     }
     held = model.changed(state.held, changes)

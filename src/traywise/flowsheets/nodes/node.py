@@ -13,6 +13,7 @@ from traywise.flowsheets.fields import Outlet
 from traywise.flowsheets.paths import Paths
 from traywise.flowsheets.quantity import Formula, Held, Hold
 from traywise.flowsheets.stream import Port
+from traywise.properties.maths import smaller
 from traywise.properties.method import Method
 
 
@@ -89,7 +90,7 @@ class Node(ABC):
     @property
     def lowest_inlet_pressure(self) -> Formula:
         ports = self.inlet_ports
-        return lambda z: reduce(lambda a, b: (a + b - abs(a - b)) / 2, [z[port.pressure] for port in ports])
+        return lambda z: reduce(smaller, [z[port.pressure] for port in ports])
 
     def mixed_inlets(self, z: np.ndarray) -> tuple[float, np.ndarray, float, float]:
         """Return the flow, composition, enthalpy and mean temperature of all that is known to enter."""

@@ -11,6 +11,7 @@ from traywise.flowsheets.nodes.column.view import ColumnView
 from traywise.flowsheets.paths import Paths, Properties, Request
 from traywise.flowsheets.quantity import FRACTION, POSITIVE, Quantity, flow, fraction, variable
 from traywise.models.topology import Link
+from traywise.properties.maths import larger
 
 _TEMPERATURES = (10.0, 2000.0)
 _EFFICIENCIES = (0.01, 2.0)
@@ -73,9 +74,7 @@ class ColumnQuantities:
             raise InputError("only a tray can flood")
         return Quantity(
             "number",
-            lambda z: reduce(
-                lambda a, b: (a + b + abs(a - b)) / 2, [self.view.load(z, j).flooding for j in trays]
-            ),
+            lambda z: reduce(larger, [self.view.load(z, j).flooding for j in trays]),
             limits=POSITIVE,
         )
 
