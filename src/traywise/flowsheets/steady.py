@@ -9,8 +9,7 @@ from traywise.flowsheets.quantity import Held
 from traywise.flowsheets.solving.cautions import cautions
 from traywise.flowsheets.solving.counting import check_count
 from traywise.flowsheets.solving.diagnosis import Obstacle, limit_reached, listed
-from traywise.flowsheets.solving.group import Group
-from traywise.flowsheets.solving.search import Solution
+from traywise.flowsheets.solving.group import Group, Solution
 from traywise.flowsheets.solving.start import ColdStart
 
 

@@ -1,7 +1,7 @@
 """Units that are solved together, and the three ways in which their steady state is reached."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,14 @@ _KEPT = 8
 _TALL = 30
 #: The start-up is given up after so many steps in which a stage has no liquid or no vapour.
 _STARVED_STEPS = 12
+
+
+@dataclass(frozen=True)
+class Solution:
+    """``held`` is what fixes ``z``: the specs, or an anchor in place of one that has too little effect."""
+
+    z: np.ndarray
+    held: Held
 
 
 def at_present(held: Held, z: np.ndarray) -> Held:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from traywise.flowsheets.quantity import Held, Hold
 from traywise.flowsheets.solving.anchors import TRAFFIC, choose_anchors
 from traywise.flowsheets.solving.axis import Axis
 from traywise.flowsheets.solving.diagnosis import UNEXPLAINED, Obstacle, limit_reached
-from traywise.flowsheets.solving.group import Group, at_present
+from traywise.flowsheets.solving.group import Solution, at_present
+from traywise.flowsheets.solving.startup import StartUp
 from traywise.flowsheets.solving.steer import steer
 from traywise.flowsheets.solving.walk import Walk
 
@@ -21,19 +22,12 @@ _log = logging.getLogger(__name__)
 _EFFORT = (900, 200)
 
 
-@dataclass(frozen=True)
-class Solution:
-    """``held`` is what fixes ``z``: the specs, or an anchor in place of one that has too little effect."""
-
-    z: np.ndarray
-    held: Held
-
-
 class Search:
     """Tries all specs at once, and then one after another. What stops it is noted in ``obstacles``."""
 
-    def __init__(self, group: Group, held: Held, released: Held) -> None:
-        self.group, self.held, self.released = group, held, released
+    def __init__(self, start: StartUp, held: Held) -> None:
+        self.start, self.held, self.released = start, held, start.released
+        self.group = group = start.group
         self.obstacles: list[Obstacle] = []
         size = int(group.model.variables_of(group.nodes).sum())
         self._effort = group.effort + int(np.clip(3e6 / size, _EFFORT[1], _EFFORT[0]))

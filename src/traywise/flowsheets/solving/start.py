@@ -1,19 +1,12 @@
 """The steady state of a whole plant from nothing: group by group, at anchors first and then at the specs."""
 
-import logging
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from traywise.base.errors import InfeasibleError, SolveError
-from traywise.flowsheets.nodes.column.guess import guess_column
-from traywise.flowsheets.nodes.column.node import ColumnNode
-from traywise.flowsheets.nodes.column.stripped import guess_stripped, is_plain, is_stripped, stripped_anchors
-from traywise.flowsheets.nodes.flash import HeaterNode
-from traywise.flowsheets.quantity import Held, Hold
-from traywise.flowsheets.solving.anchors import Style, choose_anchors
+from traywise.flowsheets.quantity import Held
 from traywise.flowsheets.solving.balance import Balances
 from traywise.flowsheets.solving.counting import by_group, freedom
 from traywise.flowsheets.solving.diagnosis import (
@@ -25,21 +18,9 @@ from traywise.flowsheets.solving.diagnosis import (
     listed,
     stalled,
 )
-from traywise.flowsheets.solving.group import Group
-from traywise.flowsheets.solving.search import Search, Solution
-
-_log = logging.getLogger(__name__)
-#: How often the guesses go round a recycle.
-_PASSES = 4
-#: The first vapour fraction of a furnace that has no setting, and that must drive a column with no reboiler.
-_VAPORISED = 0.6
-#: Each try: whether the profile is flat, and the style of the anchors.
-_TRIES: tuple[tuple[bool, Style], ...] = (
-    (False, "specs"),
-    (False, "products"),
-    (True, "specs"),
-    (True, "shares"),
-)
+from traywise.flowsheets.solving.group import Group, Solution
+from traywise.flowsheets.solving.search import Search
+from traywise.flowsheets.solving.startup import StartUp, store
 
 
 class ColdStart:
@@ -53,7 +34,7 @@ class ColdStart:
         if sized is not None:
             for indices in (indices for column in plant.columns for indices in column.given):
                 self.z[indices] = sized[indices]
-        _store(self.z, self.released | held)
+        store(self.z, self.released | held)
 
     def run(self) -> Solution:
         model, loose = self.model, False
@@ -65,9 +46,10 @@ class ColdStart:
             if k == len(model.network.feeds) and (tied := Balances(model, self.z, self.held).redundant()):
                 raise model.case.error("specs", tied)
             group, balanced = Group(model, nodes), not freedom(model, nodes, held)
-            found = self._anchored(group, held, released)
+            start = StartUp(group, self.z, released, self._sized)
+            found = self._anchored(start, held)
             try:
-                found = self._met(group, found, held, released) if balanced else found
+                found = self._met(start, found, held) if balanced else found
             except SolveError:
                 # A unit upstream may still be free to put it right.
                 if not loose:
@@ -75,14 +57,17 @@ class ColdStart:
                 balanced = False
             self.z, fixing, loose = found.z, fixing | found.held, loose or not balanced
         found = Solution(self.z, fixing)
-        return self._met(self.plant, found, self.held, self.released) if loose else found
+        if not loose:
+            return found
+        return self._met(StartUp(self.plant, self.z, self.released, self._sized), found, self.held)
 
-    def _anchored(self, group: Group, held: Held, released: Held) -> Solution:
+    def _anchored(self, start: StartUp, held: Held) -> Solution:
+        group = start.group
         try:
-            return self._started(group, held, released)
+            return start.run(held)
         except SolveError as error:
             failure = error
-        if found := self._from_lower_pressure(group, held, released):
+        if found := self._from_lower_pressure(start, held):
             return found
         if isinstance(failure, InfeasibleError) or not group.nodes[0].inlets:
             raise failure
@@ -90,87 +75,9 @@ class ColdStart:
         names = " with ".join(f"'{node.name}'" for node in group.nodes)
         raise self._against_the_balances([]) or SolveError(f"no steady state of {names} was found: {cause}")
 
-    def _started(self, group: Group, held: Held, released: Held) -> Solution:
-        """Return a steady state of the group at anchors."""
-        failures: list[SolveError] = []
-        for z, anchors, first_step in self._guesses(group, held, released, failures):
-            if first_step > 1e3:
-                with suppress(SolveError):
-                    return Solution(group.jump(z, anchors, iterations=15), anchors)
-            try:
-                return Solution(group.start_up(z, anchors, first_step=first_step), anchors)
-            except SolveError as error:
-                _log.debug("no start at %s: %s", [slot for slot, hold in anchors.items() if hold.spec], error)
-                failures.append(error)
-        raise failures[0]
-
-    def _guesses(
-        self, group: Group, held: Held, released: Held, failures: list[SolveError]
-    ) -> Iterator[tuple[np.ndarray, Held, float]]:
-        """Yield a guess, its anchors and the first step of its start-up, the most promising first."""
-        first, tried = group.nodes[0], set()
-        if len(group.nodes) == 1 and isinstance(first, ColumnNode) and is_stripped(first) and is_plain(first):
-            z = self._guess(group, released | held, flat=True)
-            guess_stripped(first, z)
-            data = {slot: hold for slot, hold in held.items() if not hold.spec}
-            data |= {f"anchor {slot}": hold for slot, hold in released.items() if not hold.spec}
-            anchors = stripped_anchors(first, self.model.paths, z, data)
-            yield z, {f"anchor {s}" if h.spec else s: h for s, h in anchors.items()}, 1e4
-        for flat, style in _TRIES:
-            wanted = {
-                s: h for s, h in (released | held).items() if style != "shares" or s in self.model.tabled
-            }
-            try:
-                z = self._guess(group, wanted, flat)
-                anchors = choose_anchors(group, z, held, released, style)
-            except SolveError as error:
-                failures.append(error)
-                continue
-            if (key := (flat, *anchors)) not in tried:
-                tried.add(key)
-                yield z, anchors, 1.0 if flat else 10.0
-
-    def _guess(self, group: Group, held: Held, flat: bool) -> np.ndarray:
-        model, z = self.model, self.z.copy()
-        _store(z, held)
-        streams = [
-            s for s in model.network.streams.values() if model.nodes.get(s.target or "") in group.nodes
-        ]
-        ends = [
-            (model.nodes[str(s.target)].port(s.target_port).indices, model.port(s.name).indices)
-            for s in streams
-        ]
-
-        def connect() -> None:
-            for inlet, outlet in ends:
-                z[inlet] = z[outlet]
-
-        with np.errstate(all="ignore"):
-            for node in group.nodes * (_PASSES if len(group.nodes) > 1 and not flat else 1):
-                connect()
-                if isinstance(node, ColumnNode) and node.kind == "column":
-                    guess_column(node, z, held, flat)
-                else:
-                    node.guess(z, self._furnace(node) | held)
-            connect()
-        fixed = {hold.quantity.index for hold in held.values()}
-        for column in (c for c in group.columns if c.topology.has_tray_drops and not self._sized):
-            for index, value in column.size(z).items():
-                z[index] = z[index] if index in fixed else value
-        return z
-
-    def _furnace(self, node: object) -> Held:
-        if isinstance(node, HeaterNode) and node.freedoms:
-            target = self.model.network.streams[str(node.outlets["outlet"].name)].target
-            column = self.model.nodes.get(target or "")
-            if isinstance(column, ColumnNode) and is_stripped(column):
-                quantity = self.model.paths[f"{node.name}.vapour_fraction"]
-                return {quantity.slot: Hold(quantity, _VAPORISED)}
-        return {}
-
-    def _met(self, group: Group, anchored: Solution, held: Held, released: Held) -> Solution:
+    def _met(self, start: StartUp, anchored: Solution, held: Held) -> Solution:
         """Go from the anchors to the specs, or say why that cannot be done."""
-        search = Search(group, held, released)
+        group, search = start.group, Search(start, held)
         if found := search.run(anchored.z, anchored.held):
             return found
         complete = [obstacle for obstacle in search.obstacles if not obstacle.unmet]
@@ -178,7 +85,7 @@ class ColdStart:
         if error := self._against_the_balances(obstacles if complete else []):
             raise error
         critical = any(CRITICAL in obstacle.reason for obstacle in obstacles) and group is not self.plant
-        if critical and (found := self._from_lower_pressure(group, held, released, obstacles)):
+        if critical and (found := self._from_lower_pressure(start, held, obstacles)):
             return found
         specs = [hold for slot, hold in held.items() if hold.spec and slot not in anchored.held]
         if not complete:
@@ -199,9 +106,10 @@ class ColdStart:
         return InfeasibleError("\n".join([f"{listed(conflict)} {verb} against the mass balance.", *lines]))
 
     def _from_lower_pressure(
-        self, group: Group, held: Held, released: Held, others: list[Obstacle] | None = None
+        self, start: StartUp, held: Held, others: list[Obstacle] | None = None
     ) -> Solution | None:
         """Solve at a lower pressure and raise it, as far as the critical point allows."""
+        group = start.group
         slots = [
             slot for c in group.columns if (slot := f"{c.name}.pressure") in held and held[slot].value > 5e5
         ]
@@ -210,12 +118,12 @@ class ColdStart:
         for top in (0.6, 0.25):
             lower = held | {s: replace(held[s], value=top * min(held[s].value, 40e5)) for s in slots}
             with suppress(SolveError):
-                found = self._started(group, lower, released)
+                found = start.run(lower)
                 break
         else:
             return None
         if not freedom(self.model, group.nodes, held):
-            found = Search(group, lower, released).run(found.z, found.held) or found
+            found = Search(start, lower).run(found.z, found.held) or found
         goal = found.held | {slot: held[slot] for slot in slots}
         progress = group.follow(found.z, goal)
         if progress.share == 1:
@@ -230,9 +138,3 @@ class ColdStart:
         if CRITICAL not in reason and not others:
             lines.insert(0, "the pressure is above the critical pressure of the mixture, or near it.")
         raise InfeasibleError("\n".join(lines))
-
-
-def _store(z: np.ndarray, held: Held) -> None:
-    for hold in held.values():
-        if hold.quantity.index is not None:
-            z[hold.quantity.index] = hold.value

@@ -1,0 +1,123 @@
+"""A first steady state of a group of units: from a guess, and at anchors."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from traywise.base.errors import SolveError
+from traywise.flowsheets.nodes.column.guess import guess_column
+from traywise.flowsheets.nodes.column.node import ColumnNode
+from traywise.flowsheets.nodes.column.stripped import guess_stripped, is_plain, is_stripped, stripped_anchors
+from traywise.flowsheets.nodes.flash import HeaterNode
+from traywise.flowsheets.quantity import Held, Hold
+from traywise.flowsheets.solving.anchors import Style, choose_anchors
+from traywise.flowsheets.solving.group import Group, Solution
+
+_log = logging.getLogger(__name__)
+#: How often the guesses go round a recycle.
+_PASSES = 4
+#: The first vapour fraction of a furnace that has no setting, and that must drive a column with no reboiler.
+_VAPORISED = 0.6
+#: Each try: whether the profile is flat, and the style of the anchors.
+_TRIES: tuple[tuple[bool, Style], ...] = (
+    (False, "specs"),
+    (False, "products"),
+    (True, "specs"),
+    (True, "shares"),
+)
+
+
+class StartUp:
+    """``z`` has the units upstream, and with ``sized`` the trays' sizes too.
+
+    ``released`` are the settings that the specs have set free, at their tables' values.
+    """
+
+    def __init__(self, group: Group, z: np.ndarray, released: Held, sized: bool) -> None:
+        self.group, self.model, self.z, self.released, self._sized = group, group.model, z, released, sized
+
+    def run(self, held: Held) -> Solution:
+        """Return a steady state with the data of ``held``, and anchors in place of most specs."""
+        group = self.group
+        failures: list[SolveError] = []
+        for z, anchors, first_step in self._guesses(held, failures):
+            if first_step > 1e3:
+                with suppress(SolveError):
+                    return Solution(group.jump(z, anchors, iterations=15), anchors)
+            try:
+                return Solution(group.start_up(z, anchors, first_step=first_step), anchors)
+            except SolveError as error:
+                _log.debug("no start at %s: %s", [slot for slot, hold in anchors.items() if hold.spec], error)
+                failures.append(error)
+        raise failures[0]
+
+    def _guesses(self, held: Held, failures: list[SolveError]) -> Iterator[tuple[np.ndarray, Held, float]]:
+        """Yield a guess, its anchors and the first step of its start-up, the most promising first."""
+        group, released = self.group, self.released
+        first, tried = group.nodes[0], set()
+        if len(group.nodes) == 1 and isinstance(first, ColumnNode) and is_stripped(first) and is_plain(first):
+            z = self._guess(released | held, flat=True)
+            guess_stripped(first, z)
+            data = {slot: hold for slot, hold in held.items() if not hold.spec}
+            data |= {f"anchor {slot}": hold for slot, hold in released.items() if not hold.spec}
+            anchors = stripped_anchors(first, self.model.paths, z, data)
+            yield z, {f"anchor {s}" if h.spec else s: h for s, h in anchors.items()}, 1e4
+        for flat, style in _TRIES:
+            wanted = {
+                s: h for s, h in (released | held).items() if style != "shares" or s in self.model.tabled
+            }
+            try:
+                z = self._guess(wanted, flat)
+                anchors = choose_anchors(group, z, held, released, style)
+            except SolveError as error:
+                failures.append(error)
+                continue
+            if (key := (flat, *anchors)) not in tried:
+                tried.add(key)
+                yield z, anchors, 1.0 if flat else 10.0
+
+    def _guess(self, held: Held, flat: bool) -> np.ndarray:
+        model, group, z = self.model, self.group, self.z.copy()
+        store(z, held)
+        streams = [
+            s for s in model.network.streams.values() if model.nodes.get(s.target or "") in group.nodes
+        ]
+        ends = [
+            (model.nodes[str(s.target)].port(s.target_port).indices, model.port(s.name).indices)
+            for s in streams
+        ]
+
+        def connect() -> None:
+            for inlet, outlet in ends:
+                z[inlet] = z[outlet]
+
+        with np.errstate(all="ignore"):
+            for node in group.nodes * (_PASSES if len(group.nodes) > 1 and not flat else 1):
+                connect()
+                if isinstance(node, ColumnNode) and node.kind == "column":
+                    guess_column(node, z, held, flat)
+                else:
+                    node.guess(z, self._furnace(node) | held)
+            connect()
+        fixed = {hold.quantity.index for hold in held.values()}
+        for column in (c for c in group.columns if c.topology.has_tray_drops and not self._sized):
+            for index, value in column.size(z).items():
+                z[index] = z[index] if index in fixed else value
+        return z
+
+    def _furnace(self, node: object) -> Held:
+        if isinstance(node, HeaterNode) and node.freedoms:
+            target = self.model.network.streams[str(node.outlets["outlet"].name)].target
+            column = self.model.nodes.get(target or "")
+            if isinstance(column, ColumnNode) and is_stripped(column):
+                quantity = self.model.paths[f"{node.name}.vapour_fraction"]
+                return {quantity.slot: Hold(quantity, _VAPORISED)}
+        return {}
+
+
+def store(z: np.ndarray, held: Held) -> None:
+    for hold in held.values():
+        if hold.quantity.index is not None:
+            z[hold.quantity.index] = hold.value
