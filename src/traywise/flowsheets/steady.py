@@ -6,7 +6,7 @@ from traywise.base.errors import InfeasibleError, SolveError
 from traywise.flowsheets.model import Model
 from traywise.flowsheets.problem import Problem
 from traywise.flowsheets.quantity import Held
-from traywise.flowsheets.solving.cautions import cautions
+from traywise.flowsheets.solving.cautions import barely_held, cautions
 from traywise.flowsheets.solving.counting import check_count
 from traywise.flowsheets.solving.diagnosis import Obstacle, limit_reached, listed
 from traywise.flowsheets.solving.group import Group, Solution
@@ -68,8 +68,5 @@ class SteadySolver:
 
     def _noted(self, found: Solution, held: Held) -> np.ndarray:
         if weak := [hold for slot, hold in held.items() if slot not in found.held]:
-            self.model.warnings.append(
-                f"{listed(weak)} is met, but all but follows from the other specs: other flows and duties "
-                "may meet them too. A reflux ratio or a duty in its place would fix them"
-            )
+            self.model.warnings.append(barely_held(weak))
         return found.z

@@ -117,9 +117,15 @@ def at_vapour_fraction(method: Method, z: np.ndarray, fraction: float, pressure:
                 return found
         else:
             ratio **= 0.4
+    highest = f"{0.995 * found.pressure / 1e5:.3g} bar"
+    if method.rough_log_k(found.temperature, found.pressure)[z > 0].max() < -0.3:
+        raise InfeasibleError(
+            f"{what}: its liquid would split in two, which the method cannot describe. Give a temperature. "
+            f"(At {highest}, it already boils well below its lightest component)"
+        )
     raise InfeasibleError(
         f"{what}: that is above the mixture's critical pressure. "
-        f"The highest pressure with two phases is about {0.995 * found.pressure / 1e5:.3g} bar"
+        f"The highest pressure with two phases is about {highest}"
     )
 
 

@@ -1,11 +1,13 @@
 """Warnings on a steady state that is valid, but that should not be trusted or built as it stands."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from traywise.flowsheets.model import Model
+from traywise.flowsheets.quantity import Hold
+from traywise.flowsheets.solving.diagnosis import listed
 from traywise.properties.component import WATER_CAS, Component
 from traywise.properties.method import ConstantVolatility, Ideal
 
@@ -18,6 +20,16 @@ _IDEAL_PRESSURE = 10e5
 def _polar(component: Component) -> bool:
     elements = set(re.findall(r"[A-Z][a-z]?", component.formula))
     return component.formula not in _GASES and bool(elements & {"O", "N", "F", "Cl"})
+
+
+def barely_held(specs: Sequence[Hold]) -> str:
+    """Describe specs that are met, but that have too little effect to be held."""
+    verbs = "is met, but all but follows" if len(specs) == 1 else "are met, but all but follow"
+    if all(spec.quantity.kind.endswith("flow") for spec in specs):
+        cure = "other temperature profiles may give the same products. A stage temperature"
+    else:
+        cure = "other flows and duties may give the same products. A reflux ratio or a stage temperature"
+    return f"{listed(specs)} {verbs} from the feed and the other specs: {cure} as a spec would fix them"
 
 
 def cautions(model: Model, z: np.ndarray) -> Iterator[str]:

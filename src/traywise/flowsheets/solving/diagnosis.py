@@ -29,6 +29,10 @@ class Obstacle:
     reason: str
     unmet: tuple[Hold, ...] = ()
 
+    @property
+    def gap(self) -> float:
+        return abs(float(self.spec.quantity(self.z)) - self.spec.value)
+
     def __str__(self) -> str:
         nearest = written(self.spec, float(self.spec.quantity(self.z)))
         if self.unmet:

@@ -47,6 +47,15 @@ class Group:
         #: Counts the solves tried, a start-up as several, so that a search can be given an end.
         self.effort = 0
 
+    @property
+    def is_simple_column(self) -> bool:
+        """Whether it is one column with a condenser, a reboiler, and no other product or duty."""
+        if len(self.nodes) != 1 or not self.columns:
+            return False
+        node = self.columns[0]
+        heated = [j for j, stage in enumerate(node.topology.stages) if stage.heated]
+        return heated == [0, node.table.stages - 1] and len(node.outlets) == 2 and not node.table.pumparounds
+
     def problem(self, z: np.ndarray, held: Held, watched: Sequence[Quantity] = ()) -> Problem:
         """Return the problem, which is kept for the next solve that holds the same paths."""
         quantities = [hold.quantity for hold in held.values()]

@@ -11,9 +11,10 @@ from traywise.base.errors import SolveError
 from traywise.flowsheets.quantity import Held, Hold
 from traywise.flowsheets.solving.anchors import TRAFFIC, choose_anchors
 from traywise.flowsheets.solving.axis import Axis
-from traywise.flowsheets.solving.diagnosis import UNEXPLAINED, Obstacle, limit_reached
+from traywise.flowsheets.solving.diagnosis import Obstacle, limit_reached
+from traywise.flowsheets.solving.front import advance
 from traywise.flowsheets.solving.group import Solution, at_present
-from traywise.flowsheets.solving.startup import StartUp
+from traywise.flowsheets.solving.restart import Restart
 from traywise.flowsheets.solving.steer import steer
 from traywise.flowsheets.solving.walk import Walk
 
@@ -25,15 +26,15 @@ _EFFORT = (900, 200)
 class Search:
     """Tries all specs at once, and then one after another. What stops it is noted in ``obstacles``."""
 
-    def __init__(self, start: StartUp, held: Held) -> None:
-        self.start, self.held, self.released = start, held, start.released
-        self.group = group = start.group
+    def __init__(self, restart: Restart) -> None:
+        self.restart, self.held, self.released = restart, restart.held, restart.start.released
+        self.group = group = restart.group
         self.obstacles: list[Obstacle] = []
         size = int(group.model.variables_of(group.nodes).sum())
         self._effort = group.effort + int(np.clip(3e6 / size, _EFFORT[1], _EFFORT[0]))
 
     def run(self, z: np.ndarray, anchors: Held) -> Solution | None:
-        group, held = self.group, self.held
+        group, held, restart = self.group, self.held, self.restart
         pending = [slot for slot in held if slot not in anchors]
         if not pending and all(hold.value == anchors[slot].value for slot, hold in held.items()):
             return Solution(z, held)
@@ -42,6 +43,8 @@ class Search:
         _log.debug("all specs at once: %.0f %% of the way", 100 * progress.share)
         if progress.share == 1:
             return Solution(progress.z, held)
+        if found := restart.at_perfect_split():
+            return found
         if any(held.get(slot, hold).value != hold.value for slot, hold in anchors.items()):
             anchors = {slot: held.get(slot, hold) for slot, hold in anchors.items()}
             if (moved := group.follow(z, anchors, attempts=40)).share < 1:
@@ -50,16 +53,13 @@ class Search:
         coupled = duties or len(pending) > 2
         if coupled and (steered := steer(group, z, anchors, held)) is not None:
             return Solution(steered, held)
-        if duties and (found := self._from_other_splits(z, by_duties=True)):
+        if duties and (found := restart.run()):
             return found
         if len(pending) > 2 and (found := self._all_but_one(z, pending)):
             return found
         if found := self._in_turn(z, anchors, pending):
             return found
-        unexplained = any(o.reason == UNEXPLAINED for o in self.obstacles)
-        if unexplained and (found := self._from_other_splits(self.obstacles[-1].z)):
-            return found
-        return self._with_all_specs_open(z, pending)
+        return self._with_all_specs_open(z, pending) or restart.run()
 
     def _with_all_specs_open(self, z: np.ndarray, pending: list[str]) -> Solution | None:
         """Start again with no spec held, and take first those that were blocked."""
@@ -74,44 +74,6 @@ class Search:
             busy = {s: replace(h, value=1e3) for s, h in anchors.items() if h.quantity.path.endswith(TRAFFIC)}
             if busy and self.group.effort < self._effort and not any(not o.unmet for o in self.obstacles):
                 return self._in_turn(group.start_up(z, anchors | busy), anchors, order[::-1])
-        return None
-
-    def _from_other_splits(self, z: np.ndarray, by_duties: bool = False) -> Solution | None:
-        """Start a lone column afresh with its cut inside each main component, the nearest first.
-
-        Where the cut passes from a gas to an oil, the whole profile flips, and no continuation can follow it.
-        ``by_duties``, the condenser's duty gives the reflux, and the smallest cut comes first: the sum of the
-        two duties rises with the cut at first, and may fall again later.
-        """
-        group = self.group
-        if len(group.nodes) > 1 or not group.columns or "distillate" not in group.columns[0].outlets:
-            return None
-        node, model = group.columns[0], group.model
-        feed, composition, _, temperature = node.mixed_inlets(z)
-        shares = composition[np.argsort(-model.method.rough_log_k(temperature, 1e5))]
-        top = model.paths[f"{node.outlets['distillate'].name}.flow"]
-        cuts = feed * (np.cumsum(shares) - shares / 2)[shares > 0.005]
-        data = {slot: hold for slot, hold in self.held.items() if not hold.spec or slot in model.tabled}
-        self._effort += 100
-        starts = [(cut, 0.5 * feed) for cut in sorted(cuts, key=lambda cut: abs(cut - top(z)))]
-        if by_duties:
-            if (duty := self.held.get(f"{node.name}.condenser_duty")) is None:
-                return None
-            condensed = node.view.outflow(z, "liquid", 0) * duty.value / duty.quantity(z)
-            starts = [(cut, condensed - cut * (node.table.condenser == "total")) for cut in cuts]
-        for cut, reflux in [start for start in starts if start[1] > 0][:4]:
-            with suppress(SolveError):
-                guess = group.sketched(
-                    z, self.released | data | {top.slot: Hold(top, cut, spec=True)}, reflux
-                )
-                anchors = choose_anchors(group, guess, self.held, self.released, "products")
-                start = group.start_up(guess, anchors)
-                if (progress := group.follow(start, self.held, attempts=21)).share == 1:
-                    return Solution(progress.z, self.held)
-                if (steered := steer(group, start, anchors, self.held)) is not None:
-                    return Solution(steered, self.held)
-            if group.effort > self._effort:
-                break
         return None
 
     def _all_but_one(self, z: np.ndarray, pending: list[str]) -> Solution | None:
@@ -145,9 +107,10 @@ class Search:
                     z, anchors, failed = walk.best.z if walk.exact is None else walk.exact, walk.goal, 0
                     break
                 if met:
-                    return Solution(walk.best.z, walk.holding(walk.best.place))
+                    return walk.solution
             else:
-                self._note(min(walks, key=lambda w: abs(w.best.error)), [self.held[s] for s in pending])
+                nearest = min(walks, key=lambda w: abs(w.best.error))
+                self.obstacles.append(nearest.obstacle([self.held[s] for s in pending]))
                 pending, failed = [*pending, slot], failed + 1
                 continue
             if len(pending) > 1 and (rest := self.group.follow(z, self.held, attempts=6)).share == 1:
@@ -160,6 +123,12 @@ class Search:
         for key in self._ranked(z, anchors, spec)[:2]:
             fixed = {s: h for s, h in anchors.items() if s != key}
             yield (walk := Walk(self.group, z, fixed, anchors[key], slot, spec))
+            if (
+                walk.too_pure
+                and spare
+                and (near := advance(self.group, walk.points[0].z, fixed, spec)) is not None
+            ):
+                yield Walk(self.group, near, fixed, spec, slot, spec)
             for other in [h for s, h in spare.items() if s not in anchors][:1] if walk.stopped else ():
                 yield Walk(self.group, z, fixed, other, slot, spec)
 
@@ -180,12 +149,3 @@ class Search:
                 effects *= [weight if key.endswith(TRAFFIC) else 1.0 for key in keys]
                 return [keys[k] for k in np.argsort(-effects, kind="stable")]
         return keys
-
-    def _note(self, walk: Walk, unmet: list[Hold]) -> None:
-        if walk.flat:
-            reason = "the feeds and the other specs fix it there"
-        elif limit := walk.limit:
-            reason = limit_reached(self.group, *limit) or UNEXPLAINED
-        else:
-            reason = "it passes through its extreme there"
-        self.obstacles.append(Obstacle(walk.spec, walk.best.z, reason, tuple(unmet)))

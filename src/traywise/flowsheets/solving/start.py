@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from traywise.flowsheets.solving.diagnosis import (
     stalled,
 )
 from traywise.flowsheets.solving.group import Group, Solution
+from traywise.flowsheets.solving.restart import Restart
 from traywise.flowsheets.solving.search import Search
 from traywise.flowsheets.solving.startup import StartUp, store
 
@@ -47,41 +49,45 @@ class ColdStart:
                 raise model.case.error("specs", tied)
             group, balanced = Group(model, nodes), not freedom(model, nodes, held)
             start = StartUp(group, self.z, released, self._sized)
-            found = self._anchored(start, held)
-            try:
-                found = self._met(start, found, held) if balanced else found
-            except SolveError:
-                # A unit upstream may still be free to put it right.
-                if not loose:
-                    raise
-                balanced = False
+            found, balanced = self._solved(start, held, balanced, loose)
             self.z, fixing, loose = found.z, fixing | found.held, loose or not balanced
         found = Solution(self.z, fixing)
         if not loose:
             return found
-        return self._met(StartUp(self.plant, self.z, self.released, self._sized), found, self.held)
+        return self._met(Restart(StartUp(self.plant, self.z, self.released, self._sized), self.held), found)
 
-    def _anchored(self, start: StartUp, held: Held) -> Solution:
-        group = start.group
+    def _solved(self, start: StartUp, held: Held, balanced: bool, loose: bool) -> tuple[Solution, bool]:
+        """Return a group's steady state, and whether it is at the specs."""
+        restart = Restart(start, held)
         try:
-            return start.run(held)
-        except SolveError as error:
-            failure = error
-        if found := self._from_lower_pressure(start, held):
-            return found
+            anchored = start.run(held)
+        except SolveError as failure:
+            if balanced and (found := restart.run()):
+                return found, True
+            found = restart.anchored or self._from_lower_pressure(start, held)
+            anchored = found or self._refuse(start.group, failure)
+        try:
+            return (self._met(restart, anchored), True) if balanced else (anchored, False)
+        except SolveError:
+            # A unit upstream may still be free to put it right.
+            if not loose:
+                raise
+        return anchored, False
+
+    def _refuse(self, group: Group, failure: SolveError) -> NoReturn:
         if isinstance(failure, InfeasibleError) or not group.nodes[0].inlets:
             raise failure
         cause = incondensable(group, self.z) or failure
         names = " with ".join(f"'{node.name}'" for node in group.nodes)
         raise self._against_the_balances([]) or SolveError(f"no steady state of {names} was found: {cause}")
 
-    def _met(self, start: StartUp, anchored: Solution, held: Held) -> Solution:
+    def _met(self, restart: Restart, anchored: Solution) -> Solution:
         """Go from the anchors to the specs, or say why that cannot be done."""
-        group, search = start.group, Search(start, held)
+        start, group, held, search = restart.start, restart.group, restart.held, Search(restart)
         if found := search.run(anchored.z, anchored.held):
             return found
-        complete = [obstacle for obstacle in search.obstacles if not obstacle.unmet]
-        obstacles = list({id(o.spec): o for o in (complete or search.obstacles)[::-1]}.values())[::-1][:3]
+        complete = [o for o in (*search.obstacles, *restart.obstacles) if not o.unmet]
+        obstacles = _nearest(complete or search.obstacles)
         if error := self._against_the_balances(obstacles if complete else []):
             raise error
         critical = any(CRITICAL in obstacle.reason for obstacle in obstacles) and group is not self.plant
@@ -95,7 +101,9 @@ class ColdStart:
             if progress.share and (reason := limit_reached(group, progress.z, progress.refusal)):
                 raise InfeasibleError(stalled(specs, progress.z, reason))
         lines = "\n".join(map(str, obstacles)) or f"no steady state was found at {listed(specs)}"
-        raise (InfeasibleError if any(o.reason != UNEXPLAINED for o in complete) else SolveError)(lines)
+        raise (
+            InfeasibleError if any(o.reason != UNEXPLAINED for o in obstacles if complete) else SolveError
+        )(lines)
 
     def _against_the_balances(self, obstacles: list[Obstacle]) -> InfeasibleError | None:
         balances = Balances(self.model, self.z, self.held)
@@ -123,7 +131,7 @@ class ColdStart:
         else:
             return None
         if not freedom(self.model, group.nodes, held):
-            found = Search(start, lower).run(found.z, found.held) or found
+            found = Search(Restart(start, lower)).run(found.z, found.held) or found
         goal = found.held | {slot: held[slot] for slot in slots}
         progress = group.follow(found.z, goal)
         if progress.share == 1:
@@ -138,3 +146,13 @@ class ColdStart:
         if CRITICAL not in reason and not others:
             lines.insert(0, "the pressure is above the critical pressure of the mixture, or near it.")
         raise InfeasibleError("\n".join(lines))
+
+
+def _nearest(obstacles: list[Obstacle]) -> list[Obstacle]:
+    """Return the best obstacle for each of the first three specs."""
+    best: dict[str, Obstacle] = {}
+    for obstacle in obstacles:
+        path = obstacle.spec.quantity.path
+        if path not in best or obstacle.gap < 0.9 * best[path].gap:
+            best[path] = obstacle
+    return list(best.values())[:3]

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from traywise.base.errors import SolveError
-from traywise.flowsheets.nodes.column.guess import guess_column
+from traywise.flowsheets.nodes.column.guess import Profile, guess_column
 from traywise.flowsheets.nodes.column.node import ColumnNode
 from traywise.flowsheets.nodes.column.stripped import guess_stripped, is_plain, is_stripped, stripped_anchors
 from traywise.flowsheets.nodes.flash import HeaterNode
@@ -20,12 +20,13 @@ _log = logging.getLogger(__name__)
 _PASSES = 4
 #: The first vapour fraction of a furnace that has no setting, and that must drive a column with no reboiler.
 _VAPORISED = 0.6
-#: Each try: whether the profile is flat, and the style of the anchors.
-_TRIES: tuple[tuple[bool, Style], ...] = (
-    (False, "specs"),
-    (False, "products"),
-    (True, "specs"),
-    (True, "shares"),
+#: Each try: the first profile, and the style of the anchors.
+_TRIES: tuple[tuple[Profile, Style], ...] = (
+    ("sketched", "specs"),
+    ("sketched", "products"),
+    ("flat", "specs"),
+    ("hot", "specs"),
+    ("flat", "shares"),
 )
 
 
@@ -58,49 +59,50 @@ class StartUp:
         group, released = self.group, self.released
         first, tried = group.nodes[0], set()
         if len(group.nodes) == 1 and isinstance(first, ColumnNode) and is_stripped(first) and is_plain(first):
-            z = self._guess(released | held, flat=True)
+            z = self._guess(released | held, "flat")
             guess_stripped(first, z)
             data = {slot: hold for slot, hold in held.items() if not hold.spec}
             data |= {f"anchor {slot}": hold for slot, hold in released.items() if not hold.spec}
             anchors = stripped_anchors(first, self.model.paths, z, data)
             yield z, {f"anchor {s}" if h.spec else s: h for s, h in anchors.items()}, 1e4
-        for flat, style in _TRIES:
+        for profile, style in _TRIES:
+            if profile == "hot" and not group.is_simple_column:
+                continue
             wanted = {
                 s: h for s, h in (released | held).items() if style != "shares" or s in self.model.tabled
             }
             try:
-                z = self._guess(wanted, flat)
+                z = self._guess(wanted, profile)
                 anchors = choose_anchors(group, z, held, released, style)
             except SolveError as error:
                 failures.append(error)
                 continue
-            if (key := (flat, *anchors)) not in tried:
+            if (key := (profile, *anchors)) not in tried:
                 tried.add(key)
-                yield z, anchors, 1.0 if flat else 10.0
+                yield z, anchors, 10.0 if profile == "sketched" else 1.0
 
-    def _guess(self, held: Held, flat: bool) -> np.ndarray:
-        model, group, z = self.model, self.group, self.z.copy()
+    def fed(self, held: Held) -> np.ndarray:
+        """Return a vector with the held values, and with what enters each unit."""
+        z = self.z.copy()
         store(z, held)
-        streams = [
-            s for s in model.network.streams.values() if model.nodes.get(s.target or "") in group.nodes
-        ]
-        ends = [
-            (model.nodes[str(s.target)].port(s.target_port).indices, model.port(s.name).indices)
-            for s in streams
-        ]
+        self._connect(z)
+        return z
 
-        def connect() -> None:
-            for inlet, outlet in ends:
-                z[inlet] = z[outlet]
+    def _connect(self, z: np.ndarray) -> None:
+        model = self.model
+        for stream in model.network.streams.values():
+            if (node := model.nodes.get(stream.target or "")) and node in self.group.nodes:
+                z[node.port(stream.target_port).indices] = z[model.port(stream.name).indices]
 
+    def _guess(self, held: Held, profile: Profile) -> np.ndarray:
+        group, z = self.group, self.fed(held)
         with np.errstate(all="ignore"):
-            for node in group.nodes * (_PASSES if len(group.nodes) > 1 and not flat else 1):
-                connect()
+            for node in group.nodes * (_PASSES if len(group.nodes) > 1 and profile == "sketched" else 1):
                 if isinstance(node, ColumnNode) and node.kind == "column":
-                    guess_column(node, z, held, flat)
+                    guess_column(node, z, held, profile)
                 else:
                     node.guess(z, self._furnace(node) | held)
-            connect()
+                self._connect(z)
         fixed = {hold.quantity.index for hold in held.values()}
         for column in (c for c in group.columns if c.topology.has_tray_drops and not self._sized):
             for index, value in column.size(z).items():

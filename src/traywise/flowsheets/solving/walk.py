@@ -1,5 +1,6 @@
 """Meeting one spec by moving one anchor, with all else held."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -9,7 +10,8 @@ from traywise.base.errors import SolveError
 from traywise.flowsheets.quantity import Held, Hold
 from traywise.flowsheets.solving.anchors import TRAFFIC
 from traywise.flowsheets.solving.axis import Axis
-from traywise.flowsheets.solving.group import Group
+from traywise.flowsheets.solving.diagnosis import UNEXPLAINED, Obstacle, limit_reached
+from traywise.flowsheets.solving.group import Group, Solution
 
 #: A spec is met if it is this near on its axis, even where it has too little effect to be held.
 MET = 1e-7
@@ -42,16 +44,26 @@ class Walk:
     """Searches the anchor's whole range: downhill first, then within each bracket or hollow that it finds.
 
     After ``run``, ``best`` is the nearest point, and ``exact`` the state at which the spec itself is held.
+    ``depth`` is how far an anchor that is no fraction may go down its axis.
     """
 
-    def __init__(self, group: Group, z: np.ndarray, fixed: Held, anchor: Hold, slot: str, spec: Hold) -> None:
+    def __init__(
+        self,
+        group: Group,
+        z: np.ndarray,
+        fixed: Held,
+        anchor: Hold,
+        slot: str,
+        spec: Hold,
+        depth: float = 9.0,
+    ) -> None:
         self.group, self.fixed, self.anchor, self.spec = group, fixed, anchor, spec
         self.goal = fixed | {slot: spec}
         small = group.model.floors([anchor.quantity, spec.quantity], z)
         self._along = Axis.of(anchor.quantity, present := float(anchor.quantity(z)), small[0])
         self._across = Axis.of(spec.quantity, spec.value, small[1])
         place = self._along.place(present)
-        low, high = (-9.0, 9.0) if self._along.kind == "logit" else (place - 9, place + 9)
+        low, high = (-9.0, 9.0) if self._along.kind == "logit" else (place - depth, place + 9)
         if anchor.quantity.path.endswith(TRAFFIC):
             low, high = -9.0, 14.0
         if self._along.kind == "linear":
@@ -65,11 +77,23 @@ class Walk:
     def best(self) -> Point:
         return min(self.points, key=lambda point: abs(point.error))
 
-    @property
-    def flat(self) -> bool:
-        """Whether the anchor has no effect on the spec."""
+    def obstacle(self, unmet: Sequence[Hold] = ()) -> Obstacle:
+        """Say why the walk did not meet its spec."""
         values = [self.spec.quantity(point.z) for point in self.points]
-        return len(values) > 2 and bool(np.ptp(values) < 1e-9 * abs(self.spec.value))
+        if self.too_pure:
+            reason = "the stages leave far less of it at any reflux. Use fewer stages, or another spec"
+        elif len(values) > 2 and np.ptp(values) < 1e-9 * abs(self.spec.value):
+            reason = "the feeds and the other specs fix it there"
+        elif limit := self.limit:
+            reason = limit_reached(self.group, *limit) or UNEXPLAINED
+        else:
+            reason = "it passes through its extreme there"
+        return Obstacle(self.spec, self.best.z, reason, tuple(unmet))
+
+    @property
+    def too_pure(self) -> bool:
+        """Whether the spec is a fraction that stays a mere trace of its value."""
+        return self._across.kind == "logit" and all(point.error < -20 for point in self.points)
 
     @property
     def limit(self) -> tuple[np.ndarray, SolveError | None] | None:
@@ -83,6 +107,13 @@ class Walk:
     def stopped(self) -> bool:
         """Whether part of the anchor's range was out of reach."""
         return any(end.refusals for end in self._ends)
+
+    @property
+    def solution(self) -> Solution | None:
+        """The state that meets the spec. If the spec has too little effect to be held, the anchor is."""
+        if self.exact is not None:
+            return Solution(self.exact, self.goal)
+        return Solution(self.best.z, self.holding(self.best.place)) if abs(self.best.error) < MET else None
 
     def holding(self, place: float) -> Held:
         return self.fixed | {"anchor": replace(self.anchor, value=self._along.value(place))}

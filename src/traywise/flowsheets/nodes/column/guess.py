@@ -1,7 +1,7 @@
 """A column's first guess: products by a shortcut, flows at constant molar overflow, and a rough profile."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -20,17 +20,19 @@ if TYPE_CHECKING:
 _STRIPPED = 0.4
 #: Where the ends of a column differ by more than this, K, its flows are corrected in a few rounds.
 WIDE, _ROUNDS = 80.0, 5
+#: What is on the stages: a "sketched" profile, the flashed feed's liquid ("flat"), or the bottoms ("hot").
+Profile = Literal["sketched", "flat", "hot"]
 
 
 def guess_column(
-    node: "ColumnNode", z: np.ndarray, held: Held, flat: bool = False, reflux: float = 0.0
+    node: "ColumnNode", z: np.ndarray, held: Held, profile: Profile = "sketched", reflux: float = 0.0
 ) -> None:
-    """Fill in a column's variables. With ``flat``, every stage starts with the liquid of the flashed feed.
+    """Fill in a column's variables.
 
     ``reflux`` serves where the specs leave it open. By default it is about the least that the split needs.
     """
     v, method, table = node.v, node.method, node.table
-    _set_pressures(node, z)
+    set_pressures(node, z)
     pressure = float(z[v["pressure"]].mean())
     feed, composition, enthalpy, temperature = node.mixed_inlets(z)
     dry = np.arange(len(composition)) != method.free_water
@@ -61,6 +63,10 @@ def guess_column(
     flows = traffic.at_constant_overflow(flashed)
     offset = np.where(dry, log_k - method.rough_log_k(state.temperature, pressure), 0.0)
     z[v["x"]], z[v["y"]] = state.x, state.y
+    if profile == "hot":
+        _fill_with_bottoms(node, z)
+        _set_enthalpies(node, z, held)
+        flows = traffic.with_heat_balances(z)
     for remaining in reversed(range(_ROUNDS)):
         traffic.store(z, flows)
         sketch = Sketch(
@@ -68,7 +74,7 @@ def guess_column(
         )
         steam = np.zeros(len(fed)) if dry.all() else sketch.steam(fed[:, ~dry].sum(axis=1))
         z[v["vapour"]] += steam * ~sketch.decants
-        if profiled := not (flat or adiabatic or table.stages == 1):
+        if profiled := profile == "sketched" and not (adiabatic or table.stages == 1):
             z[v["x"]], z[v["y"]], z[v["temperature"]] = sketch.profile(fed * dry, z[v["temperature"]], steam)
         if dry.all() and not adiabatic:
             offset = _to_bubble_points(node, z)
@@ -82,7 +88,7 @@ def guess_column(
     _set_outlets(node, z, feed - moles.sum())
 
 
-def _set_pressures(node: "ColumnNode", z: np.ndarray) -> None:
+def set_pressures(node: "ColumnNode", z: np.ndarray) -> None:
     v = node.v
     for j, stage in enumerate(node.topology.stages):
         above = stage.pressure_from
@@ -95,6 +101,17 @@ def _boiling(node: "ColumnNode", composition: np.ndarray, fraction: float, press
         return flash.at_vapour_fraction(node.method, composition, fraction, pressure)
     except SolveError as error:
         raise SolveError(f"'{node.name}': {error}") from None
+
+
+def _fill_with_bottoms(node: "ColumnNode", z: np.ndarray) -> None:
+    """Put the boiling bottoms on every stage but the first, which has the distillate."""
+    v = node.v
+    for port, stages in (("bottoms", slice(None)), ("distillate", slice(1))):
+        fraction = float(port == "distillate" and node.table.condenser != "total")
+        pressure = float(z[v["pressure"][stages]].mean())
+        state = _boiling(node, z[node.port(port).composition], fraction, pressure)
+        z[v["x"][stages]], z[v["y"][stages]] = state.x, state.y
+        z[v["temperature"][stages]] = state.temperature
 
 
 def _latent(node: "ColumnNode", state: flash.Flash) -> float:

@@ -1,0 +1,132 @@
+"""Where a column with two products may cut its feed, judged by what a perfect column would make there."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from traywise.base.errors import SolveError
+from traywise.flowsheets.nodes.column.guess import set_pressures
+from traywise.flowsheets.nodes.column.node import ColumnNode
+from traywise.flowsheets.quantity import Held, Hold
+from traywise.properties import flash
+
+#: The share of a component that is left on the wrong side by a cut "beside" a sharp one.
+_BESIDE = 0.02
+#: A component that is less than this share of the feed is no place to cut.
+_TRACE = 1e-4
+
+
+@dataclass(frozen=True)
+class Cut:
+    """``flow`` is the distillate's, and ``sharp`` the nearest flow that parts two components.
+
+    ``misfit`` says how far a perfect column is from the specs, there or on the way to ``sharp``.
+    """
+
+    flow: float
+    sharp: float
+    misfit: float
+
+    @property
+    def side(self) -> int:
+        return int(np.sign(self.flow - self.sharp))
+
+
+class Cuts:
+    """The cuts of a column's feed. ``z`` has its inlets and the held values.
+
+    ``specs`` are those on the products alone. ``duties`` are the condenser's and the reboiler's, if both are
+    specs: their sum is the heat that the products gain.
+    """
+
+    def __init__(self, node: ColumnNode, z: np.ndarray, held: Held) -> None:
+        self.node, self._z = node, z.copy()
+        set_pressures(node, self._z)
+        feed, composition, enthalpy, temperature = node.mixed_inlets(z)
+        self._moles, self._heat = feed * composition, feed * enthalpy
+        self._order = np.argsort(-node.method.rough_log_k(temperature, self._z[node.v["pressure"]].mean()))
+        self._bounds = np.r_[0.0, np.cumsum(self._moles[self._order])]
+        #: The flows between which each component goes from the bottoms to the top.
+        self._spans = [(low, high) for low, high in pairwise(self._bounds) if high - low > _TRACE * feed]
+        links = node.topology.products
+        ports = [node.port(link.name) for link in links]
+        thermal = {int(node.view.liquid_index("temperature", link.source)) for link in links}
+        thermal |= {port.temperature for port in ports}
+        own = thermal | {int(i) for port in ports for i in (port.flow, *port.composition)}
+        reads = {slot: set(hold.quantity.reads()) for slot, hold in held.items() if hold.spec}
+        known = own | node.given_flows
+        self.specs = {slot: held[slot] for slot, read in reads.items() if read & own and read <= known}
+        given = {held[slot].quantity.index: held[slot].value for slot in reads}
+        duties = [given[i] for j in (0, node.table.stages - 1) if (i := int(node.v[f"duty_{j}"])) in given]
+        self.duties = duties if len(duties) == 2 else []
+        self._boiled = bool(self.duties) or any(thermal & reads[slot] for slot in self.specs)
+
+    def sharp(self) -> list[Cut]:
+        """Return the cuts between two components, the best first."""
+        cuts = [Cut(low, low, _misfit(self._errors(low))) for low, _ in self._spans[1:]]
+        return sorted(cuts, key=lambda cut: cut.misfit)
+
+    def blunt(self) -> list[Cut]:
+        """Return the best cut on each side of each sharp one, the best first."""
+        cuts, sharp = [], {cut.flow: cut.misfit for cut in self.sharp()}
+        for low, high in self._spans:
+            margin = _BESIDE * (high - low)
+            points = [(flow, self._errors(flow)) for flow in (low + margin, (low + high) / 2, high - margin)]
+            for (a, at_a), (b, at_b) in pairwise(list(points)):
+                crossed = at_a * at_b < 0
+                roots = a + (b - a) * at_a[crossed] / (at_a - at_b)[crossed]
+                points += [(float(flow), self._errors(flow)) for flow in roots]
+            for end in (low, high):
+                half = [Cut(f, end, _misfit(e)) for f, e in points if abs(f - end) < 0.501 * (high - low)]
+                half += [Cut(low + margin if end == low else high - margin, end, sharp.get(end, np.inf))]
+                cuts.append(min(half, key=lambda cut: cut.misfit))
+        return sorted((cut for cut in cuts if cut.misfit < np.inf), key=lambda cut: cut.misfit)
+
+    def reflux(self, cut: Cut) -> float:
+        """Return the reflux that the condenser's duty makes at a cut: negative if the duty is too small."""
+        top, partial = self._top(cut.flow), self.node.table.condenser == "partial"
+        drum = self._boiling(top, 0, partial)
+        liquid, reflux = self.node.method.at(drum.temperature, drum.pressure).phase(list(drum.x), True), 0.0
+        for _ in range(4):
+            rising = self._boiling(top + reflux * drum.x, 1, True).enthalpy
+            found = (cut.flow * (drum.enthalpy - rising) - self.duties[0]) / (rising - liquid.enthalpy)
+            if found <= 0 == reflux:
+                return float(found)
+            reflux = float(np.sqrt(reflux * max(found, reflux / 16))) if reflux else found
+        return reflux
+
+    def _top(self, flow: float) -> np.ndarray:
+        top = np.zeros(len(self._moles))
+        top[self._order] = np.clip(flow - self._bounds[:-1], 0.0, self._moles[self._order])
+        return top
+
+    def _boiling(self, moles: np.ndarray, stage: int, vapour: bool) -> flash.Flash:
+        pressure = float(self._z[self.node.v["pressure"][stage]])
+        return flash.at_vapour_fraction(self.node.method, moles / moles.sum(), float(vapour), pressure)
+
+    def _errors(self, flow: float) -> np.ndarray:
+        """Return each spec's error, and then that of the duties. They are NaN if a product cannot boil."""
+        node, z, top, heat = self.node, self._z, self._top(flow), -self._heat
+        for link in node.topology.products:
+            port, moles = node.port(link.name), self._moles - top if link.source else top
+            z[port.flow], z[port.composition] = moles.sum(), moles / moles.sum()
+            if self._boiled:
+                try:
+                    state = self._boiling(moles, link.source, link.phase == "vapour")
+                except SolveError:
+                    return np.full(len(self.specs) + bool(self.duties), np.nan)
+                z[[port.temperature, node.view.liquid_index("temperature", link.source)]] = state.temperature
+                heat += moles.sum() * state.enthalpy
+        errors = [(hold.quantity(z) - hold.value) / _scale(hold) for hold in self.specs.values()]
+        if self.duties:
+            errors.append((heat - sum(self.duties)) / (np.abs(self.duties).max() + 1e-12))
+        return np.array(errors)
+
+
+def _scale(hold: Hold) -> float:
+    return {"temperature": 100.0, "number": 1.0}.get(hold.quantity.kind, abs(hold.value) + 1e-12)
+
+
+def _misfit(errors: np.ndarray) -> float:
+    return float(np.abs(errors).max()) if len(errors) and np.isfinite(errors).all() else np.inf

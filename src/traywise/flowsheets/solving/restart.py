@@ -1,0 +1,155 @@
+"""Starting a simple column afresh, at a cut of its feed where a perfect column would meet the specs.
+
+Where the cut passes from one component to the next, the whole profile flips and every spec has a kink. No
+continuation gets past that, so it is approached from each side in turn, by ever smaller steps.
+"""
+
+import logging
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from traywise.base.errors import SolveError
+from traywise.flowsheets.nodes.column.cuts import Cut, Cuts
+from traywise.flowsheets.quantity import POSITIVE, Held, Hold, Quantity
+from traywise.flowsheets.solving.anchors import TRAFFIC
+from traywise.flowsheets.solving.axis import Axis
+from traywise.flowsheets.solving.diagnosis import Obstacle
+from traywise.flowsheets.solving.group import Solution, at_present
+from traywise.flowsheets.solving.startup import StartUp
+from traywise.flowsheets.solving.steer import steer
+from traywise.flowsheets.solving.walk import MET, Walk
+
+_log = logging.getLogger(__name__)
+#: The most starts, and the most solves in one walk.
+_STARTS, _EFFORT = 5, 100
+#: The specs are taken for those of a sharp cut if its misfit is below this.
+_SHARP = 1e-6
+
+
+class Restart:
+    """It does nothing unless the group is a simple column. No cut is tried twice.
+
+    ``anchored`` is the first steady state that it found, and ``obstacles`` what kept it from the last spec.
+    """
+
+    def __init__(self, start: StartUp, held: Held) -> None:
+        self.start, self.group, self.held = start, start.group, held
+        self.anchored: Solution | None = None
+        self.obstacles: list[Obstacle] = []
+        self._tried: list[Cut] = []
+
+    def at_perfect_split(self) -> Solution | None:
+        """Meet purities that are just those of a sharp cut, and so say nothing of the reflux."""
+        if (cuts := self._cuts()) is None or cuts.duties:
+            return None
+        return self._first(cuts, [cut for cut in cuts.sharp() if cut.misfit < MET])
+
+    def run(self) -> Solution | None:
+        """Meet the specs from one of the best cuts."""
+        if (cuts := self._cuts()) is None:
+            return None
+        best = [*(cut for cut in cuts.sharp() if cut.misfit < _SHARP), *cuts.blunt()]
+        by_flow = any(spec.quantity.kind.endswith("flow") for spec in cuts.specs.values())
+        return self._first(cuts, [cut for cut in best if not by_flow or cut.sharp == best[0].sharp])
+
+    def _cuts(self) -> Cuts | None:
+        if not self.group.is_simple_column:
+            return None
+        return Cuts(self.group.columns[0], self.start.fed(self.held), self.held)
+
+    def _first(self, cuts: Cuts, candidates: list[Cut]) -> Solution | None:
+        for cut in candidates:
+            if len(self._tried) < _STARTS and cut not in self._tried:
+                with suppress(SolveError):
+                    flows = self._flows(cuts, cut)
+                    self._tried.append(cut)
+                    _log.debug("afresh at %s", cut)
+                    if found := self._met(cuts, cut, self._started(flows)):
+                        return found
+        return None
+
+    @property
+    def _top(self) -> Quantity:
+        return self.group.model.paths[f"{self.group.columns[0].outlets['distillate'].name}.flow"]
+
+    def _flows(self, cuts: Cuts, cut: Cut) -> Held:
+        """Return what is held at the start: the cut, and what the specs say of the reflux."""
+        flows = {
+            slot: hold
+            for slot, hold in self.held.items()
+            if not hold.spec or (hold.quantity.quick and slot not in cuts.specs and not cuts.duties)
+        }
+        if cuts.duties:
+            reflux = Hold(self.group.model.paths[f"{cuts.node.name}.reflux"], cuts.reflux(cut), spec=True)
+            if not reflux.value > 0:
+                raise SolveError("the condenser's duty leaves no reflux")
+            flows[reflux.quantity.slot] = reflux
+        return flows | {self._top.slot: Hold(self._top, cut.flow, spec=True)}
+
+    def _started(self, flows: Held) -> Solution:
+        """Return a steady state, held by the distillate flow if it has started anywhere near the cut."""
+        found = self.start.run(flows)
+        self.anchored = self.anchored or found
+        if not any(slot.endswith(TRAFFIC) for slot in found.held) or self._top.slot in found.held:
+            return found
+        kept = {slot: hold for slot, hold in found.held.items() if not hold.spec or slot.endswith(TRAFFIC)}
+        top = {self._top.slot: flows[self._top.slot]}
+        z = self.group.follow(found.z, kept | top, attempts=6).z
+        return Solution(z, kept | at_present(top, z))
+
+    def _met(self, cuts: Cuts, cut: Cut, anchored: Solution) -> Solution | None:
+        """Go from the anchors to the specs: first by the reflux, where that is plain, and then by the cut."""
+        group, held = self.group, self.held
+        found = self._refluxed(cuts, cut, anchored)
+        z, met = found.z, self._meets(found.z)
+        if (progress := group.follow(z, held, attempts=1 if met else 10)).share == 1:
+            return Solution(progress.z, held)
+        if met:
+            return found
+        anchors = {slot: hold for slot, hold in found.held.items() if slot != self._top.slot}
+        pending = [slot for slot in held if slot not in anchors]
+        if len(pending) > 1:
+            steered = steer(group, z, found.held, held) if self._top.slot not in held else None
+            return None if steered is None else Solution(steered, held)
+        if len(anchors) < len(found.held) and (excess := self._excess(cut))(z) > 0:
+            walk = self._walked(z, anchors, Hold(excess, float(excess(z)), spec=True), pending[0])
+            self.obstacles += [] if walk.solution else [walk.obstacle()]
+            return walk.solution
+        return None
+
+    def _refluxed(self, cuts: Cuts, cut: Cut, anchored: Solution) -> Solution:
+        """Set the reflux by the spec that gives it, or else raise it until a sharp cut is sharp enough."""
+        held, z, anchors = self.held, anchored.z, anchored.held
+        key = next((s for s in anchors if s.endswith((TRAFFIC, ".reflux")) and s not in held), None)
+        if key is None:
+            return anchored
+        if inner := [s for s in held if s not in anchors and s not in cuts.specs and held[s].quantity.quick]:
+            others = {slot: hold for slot, hold in anchors.items() if slot != key}
+            first = min(inner, key=lambda slot: held[slot].value)  # of two duties, the condenser's
+            return self._walked(z, others, anchors[key], first).solution or anchored
+        for _ in range(0 if cut.side else 8):
+            if self._meets(z):
+                break
+            anchors = anchors | {key: replace(anchors[key], value=2 * anchors[key].value)}
+            z = self.group.reach(z, anchors)
+        return Solution(z, anchors)
+
+    def _excess(self, cut: Cut) -> Quantity:
+        """Return how far the distillate flow lies beyond the sharp cut, on the side of ``cut``."""
+        top, path = self._top, f"excess {cut.side} of {cut.sharp}"
+        return Quantity(top.kind, lambda z: cut.side * (top(z) - cut.sharp), limits=POSITIVE, path=path)
+
+    def _walked(self, z: np.ndarray, fixed: Held, anchor: Hold, slot: str) -> Walk:
+        walk = Walk(self.group, z, fixed, anchor, slot, self.held[slot], depth=20.0)
+        walk.run(self.group.effort + _EFFORT)
+        _log.debug("%s by %s: %s", slot, anchor.quantity.path, walk.best.error)
+        return walk
+
+    def _meets(self, z: np.ndarray) -> bool:
+        specs = [hold for hold in self.held.values() if hold.spec]
+        floors = self.group.model.floors([spec.quantity for spec in specs], z)
+        axes = [Axis.of(spec.quantity, spec.value, small) for spec, small in zip(specs, floors, strict=True)]
+        errors = [a.place(float(h.quantity(z))) - a.place(h.value) for a, h in zip(axes, specs, strict=True)]
+        return bool(np.abs(errors).max() < MET)
