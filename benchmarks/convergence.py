@@ -1,9 +1,10 @@
 """How often a column converges with no guess: random columns, each solved three ways.
 
 Each column is solved from its reflux ratio and distillate flow. It is then solved again from nothing, first
-with its own key impurities as specs and then with its own duties.
+with its own key impurities as specs and then with its own duties. A column that has no answer counts as a
+failure, and the reason is printed if ``unsolvable`` finds one.
 
-    python benchmarks/convergence.py [COUNT]
+    python benchmarks/convergence.py [COUNT [FIRST_SEED]]
 """
 
 import sys
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
+from unsolvable import why_unsolvable
 
 from traywise.base.errors import TraywiseError
 from traywise.flowsheets import Flowsheet, SteadyState
@@ -130,6 +132,7 @@ class Trial:
     way: str
     seconds: float
     error: str | None
+    unsolvable: str | None = None
 
 
 def trials(case: dict[str, Any], ways: tuple[str, ...] = WAYS) -> Iterator[Trial]:
@@ -151,22 +154,26 @@ def trials(case: dict[str, Any], ways: tuple[str, ...] = WAYS) -> Iterator[Trial
                     error = f"{path} was missed"
         except TraywiseError as failure:
             error = str(failure)
-        yield Trial(way, time.process_time() - started, error)
+        seconds = time.process_time() - started
+        yield Trial(way, seconds, error, error and why_unsolvable(case | {"specs": specs}))
 
 
-def main(count: int) -> None:
+def main(count: int = 500, first: int = 0) -> None:
     results = []
-    for seed in range(count):
+    for seed in range(first, first + count):
         results.append(list(trials(random_column(seed))))
         for trial in results[-1]:
             if trial.error:
                 print(f"column {seed}, {trial.way}: {trial.error}", flush=True)
+            if trial.unsolvable:
+                print(f"    It has no answer: {trial.unsolvable}.")
     print(f"{'specs':10}{'converged':>12}{'median, s':>12}{'longest, s':>12}")
     for way, column in zip(WAYS, zip(*results, strict=True), strict=True):
         seconds, solved = [trial.seconds for trial in column], sum(not trial.error for trial in column)
         print(f"{way:10}{f'{solved}/{count}':>12}{np.median(seconds):12.2f}{max(seconds):12.1f}")
     print(f"All three ways: {sum(not any(t.error for t in row) for row in results)} of {count}")
+    print(f"Shown to have no answer: {sum(any(t.unsolvable for t in row) for row in results)}")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 500)
+    main(*map(int, sys.argv[1:3]))

@@ -15,8 +15,8 @@ from traywise.solvers.equations import independent
 #: "specs" keeps the case's own flows and ratios. "products" holds the split among the products and the
 #: traffic inside. "shares" holds only how each flow divides, which keeps every stage wet.
 Style = Literal["specs", "products", "shares"]
-#: The last word of the path of the anchor that sets a column's reflux and boil-up.
-TRAFFIC = "traffic"
+#: The last words of the paths of the anchors that set a column's reflux and boil-up, and a product's share.
+TRAFFIC, PRODUCT = "traffic", "product"
 
 
 def _share(path: str, part: int, other: int) -> Quantity:
@@ -52,7 +52,7 @@ def _of_column(group: Group, node: ColumnNode, style: Style, specs: Held) -> Ite
     for k, link in enumerate(links):
         part, leaves = node.view.flow_index(link), link.to is None
         if by_products and leaves and link.name != "bottoms" and not _returns(node, link.name):
-            yield _share(f"{name}.product[{k}]", node.port(link.name).flow, node.port("bottoms").flow)
+            yield _share(f"{name}.{PRODUCT}[{k}]", node.port(link.name).flow, node.port("bottoms").flow)
         elif link.draw and not (by_products and link in to_strippers):
             yield _share(f"{name}.share[{k}]", part, int(node.v[link.phase][link.source]))
     if by_products:

@@ -17,6 +17,7 @@ _SCANT, _VAST = 4e-3, 100.0
 #: The phases are near their critical point where their molar volumes differ by less than this factor.
 _ALIKE = 1.6
 UNEXPLAINED = "no steady state was found beyond it"
+EXTREME = "it passes through its extreme there"
 CRITICAL = "reaches its critical point"
 
 
@@ -30,6 +31,11 @@ class Obstacle:
     unmet: tuple[Hold, ...] = ()
 
     @property
+    def is_limit(self) -> bool:
+        """Whether the plant is at a physical limit. Beyond a mere extreme, the spec may yet be met."""
+        return not self.unmet and self.reason not in (UNEXPLAINED, EXTREME)
+
+    @property
     def gap(self) -> float:
         return abs(float(self.spec.quantity(self.z)) - self.spec.value)
 
@@ -37,10 +43,10 @@ class Obstacle:
         nearest = written(self.spec, float(self.spec.quantity(self.z)))
         if self.unmet:
             verdict = f"was not reached. The nearest value found, with {listed(self.unmet)} left free,"
-        elif self.reason == UNEXPLAINED:
-            verdict = "was not reached. The nearest value found, with all else as specified,"
-        else:
+        elif self.is_limit:
             verdict = "cannot be met. The nearest value, with all else as specified,"
+        else:
+            verdict = "was not reached. The nearest value found, with all else as specified,"
         return f"{stated(self.spec)} {verdict} is {nearest}: {self.reason}."
 
 

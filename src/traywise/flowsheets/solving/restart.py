@@ -13,7 +13,7 @@ import numpy as np
 from traywise.base.errors import SolveError
 from traywise.flowsheets.nodes.column.cuts import Cut, Cuts
 from traywise.flowsheets.quantity import POSITIVE, Held, Hold, Quantity
-from traywise.flowsheets.solving.anchors import TRAFFIC
+from traywise.flowsheets.solving.anchors import PRODUCT, TRAFFIC
 from traywise.flowsheets.solving.axis import Axis
 from traywise.flowsheets.solving.diagnosis import Obstacle
 from traywise.flowsheets.solving.group import Solution, at_present
@@ -76,25 +76,28 @@ class Restart:
 
     def _flows(self, cuts: Cuts, cut: Cut) -> Held:
         """Return what is held at the start: the cut, and what the specs say of the reflux."""
-        flows = {
-            slot: hold
-            for slot, hold in self.held.items()
-            if not hold.spec or (hold.quantity.quick and slot not in cuts.specs and not cuts.duties)
-        }
+        flows = {slot: hold for slot, hold in self.held.items() if not hold.spec}
         if cuts.duties:
             reflux = Hold(self.group.model.paths[f"{cuts.node.name}.reflux"], cuts.reflux(cut), spec=True)
             if not reflux.value > 0:
                 raise SolveError("the condenser's duty leaves no reflux")
             flows[reflux.quantity.slot] = reflux
+        else:
+            flows |= {slot: self.held[slot] for slot in self._inner(cuts)[:1]}
         return flows | {self._top.slot: Hold(self._top, cut.flow, spec=True)}
+
+    def _inner(self, cuts: Cuts) -> list[str]:
+        """Return the specs on the flows inside the column. The first is the one nearest to the reflux."""
+        inner = [s for s, h in self.held.items() if h.spec and h.quantity.quick and s not in cuts.specs]
+        return sorted(inner, key=lambda slot: not slot.endswith(("reflux", "condenser_duty")))
 
     def _started(self, flows: Held) -> Solution:
         """Return a steady state, held by the distillate flow if it has started anywhere near the cut."""
         found = self.start.run(flows)
         self.anchored = self.anchored or found
-        if not any(slot.endswith(TRAFFIC) for slot in found.held) or self._top.slot in found.held:
+        kept = {slot: hold for slot, hold in found.held.items() if f".{PRODUCT}[" not in slot}
+        if len(kept) == len(found.held):
             return found
-        kept = {slot: hold for slot, hold in found.held.items() if not hold.spec or slot.endswith(TRAFFIC)}
         top = {self._top.slot: flows[self._top.slot]}
         z = self.group.follow(found.z, kept | top, attempts=6).z
         return Solution(z, kept | at_present(top, z))
@@ -125,10 +128,9 @@ class Restart:
         key = next((s for s in anchors if s.endswith((TRAFFIC, ".reflux")) and s not in held), None)
         if key is None:
             return anchored
-        if inner := [s for s in held if s not in anchors and s not in cuts.specs and held[s].quantity.quick]:
+        if (inner := self._inner(cuts)) and inner[0] not in anchors:
             others = {slot: hold for slot, hold in anchors.items() if slot != key}
-            first = min(inner, key=lambda slot: held[slot].value)  # of two duties, the condenser's
-            return self._walked(z, others, anchors[key], first).solution or anchored
+            return self._walked(z, others, anchors[key], inner[0]).solution or anchored
         for _ in range(0 if cut.side else 8):
             if self._meets(z):
                 break

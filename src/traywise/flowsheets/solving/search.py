@@ -123,11 +123,7 @@ class Search:
         for key in self._ranked(z, anchors, spec)[:2]:
             fixed = {s: h for s, h in anchors.items() if s != key}
             yield (walk := Walk(self.group, z, fixed, anchors[key], slot, spec))
-            if (
-                walk.too_pure
-                and spare
-                and (near := advance(self.group, walk.points[0].z, fixed, spec)) is not None
-            ):
+            if spare and (near := advance(self.group, walk.best.z, fixed, spec)) is not None:
                 yield Walk(self.group, near, fixed, spec, slot, spec)
             for other in [h for s, h in spare.items() if s not in anchors][:1] if walk.stopped else ():
                 yield Walk(self.group, z, fixed, other, slot, spec)

@@ -101,9 +101,8 @@ class ColdStart:
             if progress.share and (reason := limit_reached(group, progress.z, progress.refusal)):
                 raise InfeasibleError(stalled(specs, progress.z, reason))
         lines = "\n".join(map(str, obstacles)) or f"no steady state was found at {listed(specs)}"
-        raise (
-            InfeasibleError if any(o.reason != UNEXPLAINED for o in obstacles if complete) else SolveError
-        )(lines)
+        explained = complete and any(obstacle.reason != UNEXPLAINED for obstacle in obstacles)
+        raise (InfeasibleError if explained else SolveError)(lines)
 
     def _against_the_balances(self, obstacles: list[Obstacle]) -> InfeasibleError | None:
         balances = Balances(self.model, self.z, self.held)

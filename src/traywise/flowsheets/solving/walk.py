@@ -10,7 +10,7 @@ from traywise.base.errors import SolveError
 from traywise.flowsheets.quantity import Held, Hold
 from traywise.flowsheets.solving.anchors import TRAFFIC
 from traywise.flowsheets.solving.axis import Axis
-from traywise.flowsheets.solving.diagnosis import UNEXPLAINED, Obstacle, limit_reached
+from traywise.flowsheets.solving.diagnosis import EXTREME, UNEXPLAINED, Obstacle, limit_reached
 from traywise.flowsheets.solving.group import Group, Solution
 
 #: A spec is met if it is this near on its axis, even where it has too little effect to be held.
@@ -80,20 +80,15 @@ class Walk:
     def obstacle(self, unmet: Sequence[Hold] = ()) -> Obstacle:
         """Say why the walk did not meet its spec."""
         values = [self.spec.quantity(point.z) for point in self.points]
-        if self.too_pure:
+        if self._across.kind == "logit" and all(point.error < -20 for point in self.points):
             reason = "the stages leave far less of it at any reflux. Use fewer stages, or another spec"
         elif len(values) > 2 and np.ptp(values) < 1e-9 * abs(self.spec.value):
             reason = "the feeds and the other specs fix it there"
         elif limit := self.limit:
             reason = limit_reached(self.group, *limit) or UNEXPLAINED
         else:
-            reason = "it passes through its extreme there"
+            reason = EXTREME
         return Obstacle(self.spec, self.best.z, reason, tuple(unmet))
-
-    @property
-    def too_pure(self) -> bool:
-        """Whether the spec is a fraction that stays a mere trace of its value."""
-        return self._across.kind == "logit" and all(point.error < -20 for point in self.points)
 
     @property
     def limit(self) -> tuple[np.ndarray, SolveError | None] | None:

@@ -45,10 +45,13 @@ class Cuts:
         set_pressures(node, self._z)
         feed, composition, enthalpy, temperature = node.mixed_inlets(z)
         self._moles, self._heat = feed * composition, feed * enthalpy
-        self._order = np.argsort(-node.method.rough_log_k(temperature, self._z[node.v["pressure"]].mean()))
+        log_k = node.method.rough_log_k(temperature, self._z[node.v["pressure"]].mean())
+        self._order = np.argsort(-log_k)
         self._bounds = np.r_[0.0, np.cumsum(self._moles[self._order])]
+        main = self._moles[self._order] > _TRACE * feed
         #: The flows between which each component goes from the bottoms to the top.
-        self._spans = [(low, high) for low, high in pairwise(self._bounds) if high - low > _TRACE * feed]
+        self._spans = list(zip(self._bounds[:-1][main], self._bounds[1:][main], strict=True))
+        self._gaps = -np.diff(log_k[self._order][main])
         links = node.topology.products
         ports = [node.port(link.name) for link in links]
         thermal = {int(node.view.liquid_index("temperature", link.source)) for link in links}
@@ -63,8 +66,14 @@ class Cuts:
         self._boiled = bool(self.duties) or any(thermal & reads[slot] for slot in self.specs)
 
     def sharp(self) -> list[Cut]:
-        """Return the cuts between two components, the best first."""
-        cuts = [Cut(low, low, _misfit(self._errors(low))) for low, _ in self._spans[1:]]
+        """Return the cuts between two components, the best first.
+
+        If no spec tells them apart, that is where the volatilities differ most: there the profile flips.
+        """
+        cuts = [
+            Cut(low, low, _misfit(self._errors(low)) if self.specs or self.duties else 1 / (1 + gap))
+            for (low, _), gap in zip(self._spans[1:], self._gaps, strict=True)
+        ]
         return sorted(cuts, key=lambda cut: cut.misfit)
 
     def blunt(self) -> list[Cut]:
