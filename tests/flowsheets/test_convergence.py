@@ -54,6 +54,13 @@ def test_a_reflux_and_a_boilup_are_met_beyond_the_flip_from_gas_to_oil(convergen
 
 
 @SLOW
+def test_the_duties_of_a_wide_boiling_column_with_a_side_draw_are_met(convergence):
+    case = convergence.random_column(30)
+    case["columns"]["main"]["draws"] = {"side": {"stage": 20, "flow": "0.8 kmol/h"}}
+    assert [trial.error for trial in convergence.trials(case, ("flows", "duties"))] == [None] * 2
+
+
+@SLOW
 def test_a_temperature_places_the_front_in_a_column_whose_products_are_pure(convergence):
     case = convergence.random_column(132)
     first = Flowsheet(case).solve()
@@ -62,6 +69,7 @@ def test_a_temperature_places_the_front_in_a_column_whose_products_are_pure(conv
     again = Flowsheet(case | {"specs": specs}).solve()
     for path in (*specs, "distillate.flow"):
         assert again.value(path) == pytest.approx(first.value(path))
+    assert not again.warnings
 
 
 @pytest.mark.parametrize(
@@ -69,9 +77,7 @@ def test_a_temperature_places_the_front_in_a_column_whose_products_are_pure(conv
     [
         (405, None, "gets no vapour"),
         (1009, None, "liquid would split in two"),
-        pytest.param(
-            362, {"distillate.x[toluene]": 1e-6, "bottoms.x[methane]": 1e-6}, "far less", marks=SLOW
-        ),
+        pytest.param(362, {"distillate.x[toluene]": 1e-6, "bottoms.x[methane]": 1e-6}, "a trace", marks=SLOW),
     ],
 )
 def test_a_column_that_hand_methods_show_to_have_no_answer_is_refused(seed, specs, cause, convergence):

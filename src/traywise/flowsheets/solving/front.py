@@ -17,15 +17,16 @@ def advance(group: Group, z: np.ndarray, fixed: Held, spec: Hold) -> np.ndarray 
 
     The spec is a stage's temperature, or an impurity of a product.
     """
-    if not group.is_simple_column:
+    if not group.is_lone_column:
         return None
     node = group.columns[0]
     if spec.quantity.index in node.v["temperature"]:
         return _temperature(group, z, fixed, spec)
     read = replace(spec.quantity, denominator=None).reads()
-    for link in node.topology.products if spec.quantity(z) < _RESOLVED < spec.value else ():
+    for link in node.end_products if spec.quantity(z) < _RESOLVED < spec.value else ():
         if len(chosen := np.flatnonzero(np.isin(node.port(link.name).composition, read))):
-            return _impurity(group, z, fixed, node.v["x"][:: -1 if link.source else 1], chosen, spec)
+            stages = node.v["x"][: node.table.stages]
+            return _impurity(group, z, fixed, stages[::-1] if link.source else stages, chosen, spec)
     return None
 
 

@@ -48,13 +48,12 @@ class Group:
         self.effort = 0
 
     @property
-    def is_simple_column(self) -> bool:
-        """Whether it is one column with a condenser, a reboiler, and no other product or duty."""
-        if len(self.nodes) != 1 or not self.columns:
+    def is_lone_column(self) -> bool:
+        """Whether it is one column, with a condenser and a reboiler and with no free water."""
+        if len(self.nodes) != 1 or not self.columns or self.model.method.free_water is not None:
             return False
-        node = self.columns[0]
-        heated = [j for j, stage in enumerate(node.topology.stages) if stage.heated]
-        return heated == [0, node.table.stages - 1] and len(node.outlets) == 2 and not node.table.pumparounds
+        table = self.columns[0].table
+        return table.reboiler and table.condenser != "none" and table.stages > 1
 
     def problem(self, z: np.ndarray, held: Held, watched: Sequence[Quantity] = ()) -> Problem:
         """Return the problem, which is kept for the next solve that holds the same paths."""

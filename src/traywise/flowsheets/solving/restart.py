@@ -1,4 +1,4 @@
-"""Starting a simple column afresh, at a cut of its feed where a perfect column would meet the specs.
+"""Starting a lone column afresh, at a cut of its feed where a perfect column would meet the specs.
 
 Where the cut passes from one component to the next, the whole profile flips and every spec has a kink. No
 continuation gets past that, so it is approached from each side in turn, by ever smaller steps.
@@ -29,7 +29,7 @@ _SHARP = 1e-6
 
 
 class Restart:
-    """It does nothing unless the group is a simple column. No cut is tried twice.
+    """It does nothing unless the group is a lone column. No cut is tried twice.
 
     ``anchored`` is the first steady state that it found, and ``obstacles`` what kept it from the last spec.
     """
@@ -55,7 +55,7 @@ class Restart:
         return self._first(cuts, [cut for cut in best if not by_flow or cut.sharp == best[0].sharp])
 
     def _cuts(self) -> Cuts | None:
-        if not self.group.is_simple_column:
+        if not self.group.is_lone_column:
             return None
         return Cuts(self.group.columns[0], self.start.fed(self.held), self.held)
 
@@ -76,7 +76,7 @@ class Restart:
 
     def _flows(self, cuts: Cuts, cut: Cut) -> Held:
         """Return what is held at the start: the cut, and what the specs say of the reflux."""
-        flows = {slot: hold for slot, hold in self.held.items() if not hold.spec}
+        flows = {s: h for s, h in self.held.items() if not h.spec or s in self.group.model.tabled}
         if cuts.duties:
             reflux = Hold(self.group.model.paths[f"{cuts.node.name}.reflux"], cuts.reflux(cut), spec=True)
             if not reflux.value > 0:
@@ -87,17 +87,21 @@ class Restart:
         return flows | {self._top.slot: Hold(self._top, cut.flow, spec=True)}
 
     def _inner(self, cuts: Cuts) -> list[str]:
-        """Return the specs on the flows inside the column. The first is the one nearest to the reflux."""
-        inner = [s for s, h in self.held.items() if h.spec and h.quantity.quick and s not in cuts.specs]
+        """Return the specs on other flows than the cut's. The first is the one nearest to the reflux."""
+        others = cuts.specs | self.group.model.tabled
+        inner = [s for s, h in self.held.items() if h.spec and h.quantity.quick and s not in others]
         return sorted(inner, key=lambda slot: not slot.endswith(("reflux", "condenser_duty")))
 
     def _started(self, flows: Held) -> Solution:
         """Return a steady state, held by the distillate flow if it has started anywhere near the cut."""
         found = self.start.run(flows)
         self.anchored = self.anchored or found
-        kept = {slot: hold for slot, hold in found.held.items() if f".{PRODUCT}[" not in slot}
-        if len(kept) == len(found.held):
+        shares = [
+            s for s, h in found.held.items() if f".{PRODUCT}[" in s and self._top.index in h.quantity.reads()
+        ]
+        if not shares or self._top.slot in found.held:
             return found
+        kept = {slot: hold for slot, hold in found.held.items() if slot != shares[0]}
         top = {self._top.slot: flows[self._top.slot]}
         z = self.group.follow(found.z, kept | top, attempts=6).z
         return Solution(z, kept | at_present(top, z))

@@ -48,7 +48,7 @@ class Search:
         if any(held.get(slot, hold).value != hold.value for slot, hold in anchors.items()):
             anchors = {slot: held.get(slot, hold) for slot, hold in anchors.items()}
             if (moved := group.follow(z, anchors, attempts=40)).share < 1:
-                return None
+                return restart.run()
             z = moved.z
         coupled = duties or len(pending) > 2
         if coupled and (steered := steer(group, z, anchors, held)) is not None:

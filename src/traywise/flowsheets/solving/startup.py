@@ -66,7 +66,7 @@ class StartUp:
             anchors = stripped_anchors(first, self.model.paths, z, data)
             yield z, {f"anchor {s}" if h.spec else s: h for s, h in anchors.items()}, 1e4
         for profile, style in _TRIES:
-            if profile == "hot" and not group.is_simple_column:
+            if profile == "hot" and not group.is_lone_column:
                 continue
             wanted = {
                 s: h for s, h in (released | held).items() if style != "shares" or s in self.model.tabled

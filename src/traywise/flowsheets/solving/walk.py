@@ -80,8 +80,10 @@ class Walk:
     def obstacle(self, unmet: Sequence[Hold] = ()) -> Obstacle:
         """Say why the walk did not meet its spec."""
         values = [self.spec.quantity(point.z) for point in self.points]
-        if self._across.kind == "logit" and all(point.error < -20 for point in self.points):
-            reason = "the stages leave far less of it at any reflux. Use fewer stages, or another spec"
+        if self._across.kind == "logit" and max(values) < 1e-9 * self.spec.value:
+            reason = (
+                "no flow that was tried brings more than a trace there. Use fewer stages, or another spec"
+            )
         elif len(values) > 2 and np.ptp(values) < 1e-9 * abs(self.spec.value):
             reason = "the feeds and the other specs fix it there"
         elif limit := self.limit:
@@ -140,9 +142,8 @@ class Walk:
         """Walk until the spec is met, the range is covered, or the group's effort reaches ``effort``."""
         for _ in range(_MOST_POINTS):
             best = self.best
-            if abs(best.error) < min(0.2 * self._tried, 1.0) and (
-                len(self.points) > 1 or self.spec.quantity.quick
-            ):
+            direct = len(self.points) > 1 or self.spec.quantity.quick or self.anchor is self.spec
+            if direct and abs(best.error) < min(0.2 * self._tried, 1.0):
                 self._tried = abs(best.error)
                 if self._finish(best, 1):
                     return True

@@ -1,4 +1,4 @@
-"""Where a column with two products may cut its feed, judged by what a perfect column would make there."""
+"""Where a column may cut its feed, judged by what a perfect column would make there."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -34,10 +34,10 @@ class Cut:
 
 
 class Cuts:
-    """The cuts of a column's feed. ``z`` has its inlets and the held values.
+    """The cuts of a column's feed. ``z`` has its inlets and the held values. Side draws count as bottoms.
 
-    ``specs`` are those on the products alone. ``duties`` are the condenser's and the reboiler's, if both are
-    specs: their sum is the heat that the products gain.
+    ``specs`` are those on the two end products alone. ``duties`` are the condenser's and the reboiler's, if
+    both are specs: their sum is the heat that the products gain.
     """
 
     def __init__(self, node: ColumnNode, z: np.ndarray, held: Held) -> None:
@@ -52,7 +52,7 @@ class Cuts:
         #: The flows between which each component goes from the bottoms to the top.
         self._spans = list(zip(self._bounds[:-1][main], self._bounds[1:][main], strict=True))
         self._gaps = -np.diff(log_k[self._order][main])
-        links = node.topology.products
+        self._links = links = node.end_products
         ports = [node.port(link.name) for link in links]
         thermal = {int(node.view.liquid_index("temperature", link.source)) for link in links}
         thermal |= {port.temperature for port in ports}
@@ -117,7 +117,7 @@ class Cuts:
     def _errors(self, flow: float) -> np.ndarray:
         """Return each spec's error, and then that of the duties. They are NaN if a product cannot boil."""
         node, z, top, heat = self.node, self._z, self._top(flow), -self._heat
-        for link in node.topology.products:
+        for link in self._links:
             port, moles = node.port(link.name), self._moles - top if link.source else top
             z[port.flow], z[port.composition] = moles.sum(), moles / moles.sum()
             if self._boiled:

@@ -16,7 +16,7 @@ from traywise.flowsheets.nodes.column.view import ColumnView
 from traywise.flowsheets.nodes.node import Level, Node
 from traywise.flowsheets.paths import Paths, stage_position
 from traywise.flowsheets.quantity import Held, Hold
-from traywise.models.topology import Topology
+from traywise.models.topology import Link, Topology
 from traywise.properties.method import Method
 
 DESIGN_FLOODING = 0.75
@@ -73,6 +73,11 @@ class ColumnNode(Node):
     @cached_property
     def view(self) -> ColumnView:
         return ColumnView(self.method, self.topology, self.v)
+
+    @property
+    def end_products(self) -> list[Link]:
+        """The links by which the distillate and the bottoms leave."""
+        return [link for link in self.topology.products if link.name in ("distillate", "bottoms")]
 
     @property
     def structure(self) -> Any:
