@@ -2,7 +2,6 @@
 
 import math
 import multiprocessing
-import os
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from traywise.base.errors import SolveError
+from traywise.base.machine import cores
 from traywise.base.plant import Plant
 from traywise.base.signals import Signal, Signals
 from traywise.linear import LinearModel
@@ -121,7 +121,7 @@ def _run(item: Any) -> Any:
 
 def in_parallel(task: Callable[[Any], Any], items: Sequence[Any], workers: int | None) -> list[Any]:
     """Map over forked processes, which inherit the compiled plant. Only Linux forks safely."""
-    count = min(workers or os.cpu_count() or 1, len(items))
+    count = min(workers or cores(), len(items))
     if count < 2 or sys.platform != "linux" or multiprocessing.current_process().daemon:
         return [task(item) for item in items]
     with ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _keep, (task,)) as pool:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import multiprocessing
-import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import replace
@@ -14,6 +13,7 @@ import numpy as np
 
 from traywise.base.case import Case, load_case
 from traywise.base.errors import InputError, SolveError
+from traywise.base.machine import cores
 from traywise.flowsheets import Flowsheet
 from traywise.rto.economics import Economics
 from traywise.rto.sweeps.journal import Journal
@@ -57,7 +57,7 @@ def sweep(
     job = Job(identity, replace(sheet.case, folder=sheet.case.folder.resolve()), recorded, optimize, spans)
     journal, total = Journal(None if out is None else Path(out), identity), len(points.values)
     waiting = [k for k in _route(points.values / spans, np.arange(total)) if k not in journal.results]
-    count = min(workers or _cores(), max(len(waiting), 1))
+    count = min(workers or cores(), max(len(waiting), 1))
     size = int(np.clip(len(waiting) // (4 * count), 1, 2 if optimize else _LARGEST_BATCH))
     runs = [waiting[first : first + size] for first in range(0, len(waiting), size)]
     batches = [(job, run, replace(points, values=points.values[run])) for run in runs]
@@ -66,10 +66,6 @@ def sweep(
         journal.add(results)
         progress(len(journal.results), total)
     return _table(points, titles, journal.results)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _title(path: str, unit: str) -> str:
