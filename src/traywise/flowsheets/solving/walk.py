@@ -81,9 +81,7 @@ class Walk:
         """Say why the walk did not meet its spec."""
         values = [self.spec.quantity(point.z) for point in self.points]
         if self._across.kind == "logit" and max(values) < 1e-9 * self.spec.value:
-            reason = (
-                "no flow that was tried brings more than a trace there. Use fewer stages, or another spec"
-            )
+            reason = "no more than a trace of it gets there. Use fewer stages, or another spec"
         elif len(values) > 2 and np.ptp(values) < 1e-9 * abs(self.spec.value):
             reason = "the feeds and the other specs fix it there"
         elif limit := self.limit:
