@@ -71,7 +71,7 @@ def written(hold: Hold, value: float) -> str:
     unit = _unit(hold)
     number = unit.from_si(value)
     size = min(value, 1 - value) / unit.factor if hold.quantity.limits == FRACTION else abs(number)
-    if abs(value) < 1e-12 * abs(hold.value):
+    if abs(value) < 1e-12 * abs(hold.value) or abs(value) < 1e-14 < abs(hold.value):
         number = unit.from_si(0.0)
     elif size > 1e-14:
         digit = 10.0 ** (math.floor(math.log10(size)) - (4 if hold.quantity.kind == "temperature" else 3))

@@ -24,7 +24,7 @@ from traywise.flowsheets.solving.walk import MET, Walk
 _log = logging.getLogger(__name__)
 #: The most starts, and the most solves in one walk.
 _STARTS, _EFFORT = 5, 100
-#: The specs are taken for those of a sharp cut if its misfit is below this.
+#: Two duties are taken for those of a sharp cut if its misfit is below this.
 _SHARP = 1e-6
 
 
@@ -50,7 +50,10 @@ class Restart:
         """Meet the specs from one of the best cuts."""
         if (cuts := self._cuts()) is None:
             return None
-        best = [*(cut for cut in cuts.sharp() if cut.misfit < _SHARP), *cuts.blunt()]
+        best = [
+            *(cut for cut in cuts.sharp() if cut.misfit < (_SHARP if cuts.duties else MET)),
+            *cuts.blunt(),
+        ]
         by_flow = any(spec.quantity.kind.endswith("flow") for spec in cuts.specs.values())
         return self._first(cuts, [cut for cut in best if not by_flow or cut.sharp == best[0].sharp])
 
@@ -79,8 +82,6 @@ class Restart:
         flows = {s: h for s, h in self.held.items() if not h.spec or s in self.group.model.tabled}
         if cuts.duties:
             reflux = Hold(self.group.model.paths[f"{cuts.node.name}.reflux"], cuts.reflux(cut), spec=True)
-            if not reflux.value > 0:
-                raise SolveError("the condenser's duty leaves no reflux")
             flows[reflux.quantity.slot] = reflux
         else:
             flows |= {slot: self.held[slot] for slot in self._inner(cuts)[:1]}

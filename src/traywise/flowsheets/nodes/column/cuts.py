@@ -10,6 +10,7 @@ from traywise.flowsheets.nodes.column.guess import set_pressures
 from traywise.flowsheets.nodes.column.node import ColumnNode
 from traywise.flowsheets.quantity import Held, Hold
 from traywise.properties import flash
+from traywise.properties.roots import bracketed_root
 
 #: The share of a component that is left on the wrong side by a cut "beside" a sharp one.
 _BESIDE = 0.02
@@ -80,30 +81,36 @@ class Cuts:
         """Return the best cut on each side of each sharp one, the best first."""
         cuts, sharp = [], {cut.flow: cut.misfit for cut in self.sharp()}
         for low, high in self._spans:
-            margin = _BESIDE * (high - low)
-            points = [(flow, self._errors(flow)) for flow in (low + margin, (low + high) / 2, high - margin)]
+            least, most = low + _BESIDE * (high - low), high - _BESIDE * (high - low)
+            flows = [f for f in (low, least, (low + high) / 2, most, high) if f in sharp or low < f < high]
+            points = [(flow, self._errors(flow)) for flow in flows]
             for (a, at_a), (b, at_b) in pairwise(list(points)):
                 crossed = at_a * at_b < 0
                 roots = a + (b - a) * at_a[crossed] / (at_a - at_b)[crossed]
                 points += [(float(flow), self._errors(flow)) for flow in roots]
             for end in (low, high):
-                half = [Cut(f, end, _misfit(e)) for f, e in points if abs(f - end) < 0.501 * (high - low)]
-                half += [Cut(low + margin if end == low else high - margin, end, sharp.get(end, np.inf))]
-                cuts.append(min(half, key=lambda cut: cut.misfit))
+                half = [
+                    (sharp.get(f, _misfit(e)), f) for f, e in points if abs(f - end) < 0.501 * (high - low)
+                ]
+                misfit, flow = min(half)
+                cuts.append(Cut(float(np.clip(flow, least, most)), end, misfit))
         return sorted((cut for cut in cuts if cut.misfit < np.inf), key=lambda cut: cut.misfit)
 
     def reflux(self, cut: Cut) -> float:
-        """Return the reflux that the condenser's duty makes at a cut: negative if the duty is too small."""
+        """Return the reflux that the condenser's duty makes at a cut."""
         top, partial = self._top(cut.flow), self.node.table.condenser == "partial"
         drum = self._boiling(top, 0, partial)
-        liquid, reflux = self.node.method.at(drum.temperature, drum.pressure).phase(list(drum.x), True), 0.0
-        for _ in range(4):
-            rising = self._boiling(top + reflux * drum.x, 1, True).enthalpy
-            found = (cut.flow * (drum.enthalpy - rising) - self.duties[0]) / (rising - liquid.enthalpy)
-            if found <= 0 == reflux:
-                return float(found)
-            reflux = float(np.sqrt(reflux * max(found, reflux / 16))) if reflux else found
-        return reflux
+        liquid = self.node.method.at(drum.temperature, drum.pressure).phase(list(drum.x), True).enthalpy
+
+        def spare_heat(log_ratio: float) -> float:
+            reflux = cut.flow * np.exp(log_ratio)
+            rising = (cut.flow + reflux) * self._boiling(top + reflux * drum.x, 1, True).enthalpy
+            condensed = rising - reflux * liquid - cut.flow * drum.enthalpy
+            return float(np.arcsinh(condensed / -self.duties[0] - 1))
+
+        if not self.duties[0] < 0 or (root := bracketed_root(spare_heat, -7.0, 9.0, 1e-4)) is None:
+            raise SolveError("the condenser's duty leaves no reflux")
+        return cut.flow * float(np.exp(root))
 
     def _top(self, flow: float) -> np.ndarray:
         top = np.zeros(len(self._moles))
