@@ -28,6 +28,7 @@ def test_a_random_column_converges_from_its_flows_its_purities_and_its_duties(se
         pytest.param(346, "duties", id="an even split would be near the critical point", marks=SLOW),
         pytest.param(996, "duties", id="a sharp cut can be reached from one side only", marks=SLOW),
         pytest.param(2146, "duties", id="the reflux holds more heat than the distillate", marks=SLOW),
+        pytest.param(3450, "purities", id="the purities are nearly those of a perfect split", marks=SLOW),
         pytest.param(1222, "flows", id="a flow parts methane from oil exactly", marks=SLOW),
         pytest.param(475, "purities", id="two impurities of 1 ppm need the least reflux", marks=SLOW),
     ],

@@ -18,6 +18,7 @@ _SCANT, _VAST = 4e-3, 100.0
 _ALIKE = 1.6
 UNEXPLAINED = "no steady state was found beyond it"
 EXTREME = "it passes through its extreme there"
+TRACE = "no more than a trace of it gets there. Use fewer stages, or another spec"
 CRITICAL = "reaches its critical point"
 
 
@@ -32,8 +33,8 @@ class Obstacle:
 
     @property
     def is_limit(self) -> bool:
-        """Whether the plant is at a physical limit. Beyond a mere extreme, the spec may yet be met."""
-        return not self.unmet and self.reason not in (UNEXPLAINED, EXTREME)
+        """Whether the plant is at a physical limit. Otherwise the spec may yet be met another way."""
+        return not self.unmet and self.reason not in (UNEXPLAINED, EXTREME, TRACE)
 
     @property
     def gap(self) -> float:

@@ -111,7 +111,7 @@ class Restart:
         """Go from the anchors to the specs: first by the reflux, where that is plain, and then by the cut."""
         group, held = self.group, self.held
         found = self._refluxed(cuts, cut, anchored)
-        z, met = found.z, self._meets(found.z)
+        z, met = found.z, max(self._errors(found.z).values()) < MET
         if (progress := group.follow(z, held, attempts=1 if met else 10)).share == 1:
             return Solution(progress.z, held)
         if met:
@@ -136,12 +136,22 @@ class Restart:
         if (inner := self._inner(cuts)) and inner[0] not in anchors:
             others = {slot: hold for slot, hold in anchors.items() if slot != key}
             return self._walked(z, others, anchors[key], inner[0]).solution or anchored
-        for _ in range(0 if cut.side else 8):
-            if self._meets(z):
+        return anchored if cut.side else self._sharpened(anchored, key)
+
+    def _sharpened(self, anchored: Solution, key: str) -> Solution:
+        """Double the anchor ``key`` until the specs are near, and then walk it to the farthest of them."""
+        z, anchors = anchored.z, anchored.held
+        others = {slot: hold for slot, hold in anchors.items() if slot != key}
+        for _ in range(8):
+            if max(self._errors(z).values()) < 1e3 * MET:
                 break
-            anchors = anchors | {key: replace(anchors[key], value=2 * anchors[key].value)}
+            anchors = others | {key: replace(anchors[key], value=2 * anchors[key].value)}
             z = self.group.reach(z, anchors)
-        return Solution(z, anchors)
+        errors = self._errors(z)
+        if MET < errors[farthest := max(errors, key=errors.__getitem__)] < 1e3 * MET:
+            walk = self._walked(z, others, anchors[key], farthest)
+            z = (walk.solution or walk.best).z
+        return Solution(z, others | at_present({key: anchors[key]}, z))
 
     def _excess(self, cut: Cut) -> Quantity:
         """Return how far the distillate flow lies beyond the sharp cut, on the side of ``cut``."""
@@ -154,9 +164,10 @@ class Restart:
         _log.debug("%s by %s: %s", slot, anchor.quantity.path, walk.best.error)
         return walk
 
-    def _meets(self, z: np.ndarray) -> bool:
-        specs = [hold for hold in self.held.values() if hold.spec]
-        floors = self.group.model.floors([spec.quantity for spec in specs], z)
-        axes = [Axis.of(spec.quantity, spec.value, small) for spec, small in zip(specs, floors, strict=True)]
-        errors = [a.place(float(h.quantity(z))) - a.place(h.value) for a, h in zip(axes, specs, strict=True)]
-        return bool(np.abs(errors).max() < MET)
+    def _errors(self, z: np.ndarray) -> dict[str, float]:
+        """Return how far each spec is from being met, on its axis."""
+        errors = {}
+        for slot, spec in ((slot, hold) for slot, hold in self.held.items() if hold.spec):
+            axis = Axis.of(spec.quantity, spec.value, self.group.model.floors([spec.quantity], z)[0])
+            errors[slot] = abs(axis.place(float(spec.quantity(z))) - axis.place(spec.value))
+        return errors

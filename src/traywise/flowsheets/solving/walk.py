@@ -10,7 +10,7 @@ from traywise.base.errors import SolveError
 from traywise.flowsheets.quantity import Held, Hold
 from traywise.flowsheets.solving.anchors import TRAFFIC
 from traywise.flowsheets.solving.axis import Axis
-from traywise.flowsheets.solving.diagnosis import EXTREME, UNEXPLAINED, Obstacle, limit_reached
+from traywise.flowsheets.solving.diagnosis import EXTREME, TRACE, UNEXPLAINED, Obstacle, limit_reached
 from traywise.flowsheets.solving.group import Group, Solution
 
 #: A spec is met if it is this near on its axis, even where it has too little effect to be held.
@@ -81,7 +81,7 @@ class Walk:
         """Say why the walk did not meet its spec."""
         values = [self.spec.quantity(point.z) for point in self.points]
         if self._across.kind == "logit" and max(values) < 1e-9 * self.spec.value:
-            reason = "no more than a trace of it gets there. Use fewer stages, or another spec"
+            reason = TRACE
         elif len(values) > 2 and np.ptp(values) < 1e-9 * abs(self.spec.value):
             reason = "the feeds and the other specs fix it there"
         elif limit := self.limit:
