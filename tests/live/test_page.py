@@ -111,8 +111,11 @@ def test_an_operator_runs_the_plant_in_chromium(wood_berry, server, tmp_path, st
     traces = (
         "Object.fromEntries(document.querySelector('[data-trend=bottom]').data.map((t) => [t.name, t.y]))"
     )
-    drawn = browser.wait(f"({traces}).measured.length > 23 && {traces}")
-    assert drawn["measured"][-1] == live.state()["values"]["bottom"] > 1
+    # The page may still show a scan from just before the run ended.
+    last = live.state()["values"]["bottom"]
+    drawn = browser.wait(f"({traces}).measured.at(-1) === {last!r} && {traces}")
+    assert len(drawn["measured"]) > 23
+    assert last > 1
     assert (drawn["min"][-1], drawn["max"][-1]) == (0, 1)
     assert len(drawn["predicted"]) > 5
     assert drawn["target"][-1] == live.state()["targets"]["bottom"]

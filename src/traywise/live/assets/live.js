@@ -125,7 +125,7 @@ function update() {
   }
   updateVariables(state);
   updateLogs(state);
-  const picture = JSON.stringify([state.time_min, state.samples, state.connected, state.limits, byId("span").value]);
+  const picture = JSON.stringify([state.time_min, state.values, state.samples, state.connected, state.limits, byId("span").value]);
   if (picture !== drawn) updateTrends(plant, state, history);
   drawn = picture;
 }
