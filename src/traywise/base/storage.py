@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import math
 import os
 import uuid
 from pathlib import Path
@@ -48,6 +49,17 @@ def read_text(path: Path | str, limit_mb: float) -> str:
         except UnicodeDecodeError:
             continue
     raise InputError(f"{path}: not a text file")
+
+
+def json_ready(value: Any) -> Any:
+    """Return ``value`` as plain data, with None for each number that JSON cannot hold."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def save(path: Path | str, kind: str, version: int, content: dict[str, Any]) -> None:

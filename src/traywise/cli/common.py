@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from traywise.base.errors import InputError, TraywiseError
+from traywise.base.storage import json_ready
 
 CaseArgument = Annotated[str, typer.Argument(metavar="CASE", help="A case file, or a bundled case's name.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
@@ -32,19 +33,9 @@ def print_note(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def print_json(content: dict[str, Any]) -> None:
     """Print one line of strict JSON: a number that is not finite becomes null."""
-    print(json.dumps(_plain(content)), flush=True)
+    print(json.dumps(json_ready(content)), flush=True)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Options and steps that serve, control and demo share."""
 
-import re
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -66,10 +65,6 @@ def credentials(
     if given.create():
         print_note(f"Made {certificate} and {key}. Give the other end {certificate} to trust.")
     return given
-
-
-def usual_folder(name: str) -> Path:
-    return Path(re.sub(r"\W+", "-", name) + "-live")
 
 
 @contextmanager

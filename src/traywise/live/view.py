@@ -1,24 +1,15 @@
 """What the operator's page shows, as plain data."""
 
-import math
 import time
 from typing import Any
 
+from traywise.base.storage import json_ready
 from traywise.live.drawing import live_flowsheet
 from traywise.live.scanner import Scanner
 from traywise.operation.process import PROFIT
 from traywise.operation.scenarios import read_scenarios
 
 _PREDICTED = 120
-
-
-def _plain(value: Any) -> Any:
-    """Return ``value`` with None for each number that JSON cannot hold."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def describe(scanner: Scanner, controller: str) -> dict[str, Any]:
@@ -99,4 +90,4 @@ def state(scanner: Scanner, since: float) -> dict[str, Any]:
         "trend": [row for row in list(scanner.trend) if row["time"] > since],
         **scanner.journal.recent(),
     }
-    return dict(_plain(content))
+    return dict(json_ready(content))

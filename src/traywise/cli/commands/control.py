@@ -8,6 +8,7 @@ import typer
 
 from traywise.cli import live_options as options
 from traywise.cli.common import CaseArgument, JsonOption, print_json, print_note
+from traywise.cli.data_options import result_folder
 
 
 def control(
@@ -54,7 +55,7 @@ def control(
     if page:
         OperatorPage.check(page_host)
     loaded = load_case(case)
-    folder = out or options.usual_folder(loaded.name)
+    folder = result_folder(out, loaded.name, "-live")
     live = LiveController(
         loaded,
         endpoint,
