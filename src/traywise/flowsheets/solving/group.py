@@ -126,15 +126,10 @@ class Group:
         by_flows = all(hold.quantity.quick for hold in held.values() if hold.spec)
         far = node.table.stages > _TALL or np.ptp(z[node.v["temperature"]]) > WIDE
         if by_flows and len(self.nodes) == 1 and node.table.reboiler and far:
-            z = self.sketched(z, held, z[node.v["liquid"][0]])
+            z = z.copy()
+            with np.errstate(all="ignore"):
+                guess_column(node, z, held, reflux=z[node.v["liquid"][0]])
         return self.start_up(z, held, watched, steps=40)
-
-    def sketched(self, z: np.ndarray, held: Held, reflux: float = 0.0) -> np.ndarray:
-        """Return a new guess for a lone column."""
-        z = z.copy()
-        with np.errstate(all="ignore"):
-            guess_column(self.columns[0], z, held, reflux=reflux)
-        return z
 
     def follow(
         self, z: np.ndarray, held: Held, attempts: int = 60, problem: Problem | None = None

@@ -7,6 +7,7 @@ continuation gets past that, so it is approached from each side in turn, by ever
 import logging
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -42,13 +43,13 @@ class Restart:
 
     def at_perfect_split(self) -> Solution | None:
         """Meet purities that are just those of a sharp cut, and so say nothing of the reflux."""
-        if (cuts := self._cuts()) is None or cuts.duties:
+        if (cuts := self._cuts) is None or cuts.duties:
             return None
         return self._first(cuts, [cut for cut in cuts.sharp() if cut.misfit < MET])
 
     def run(self) -> Solution | None:
         """Meet the specs from one of the best cuts."""
-        if (cuts := self._cuts()) is None:
+        if (cuts := self._cuts) is None:
             return None
         best = [
             *(cut for cut in cuts.sharp() if cut.misfit < (_SHARP if cuts.duties else MET)),
@@ -57,6 +58,7 @@ class Restart:
         by_flow = any(spec.quantity.kind.endswith("flow") for spec in cuts.specs.values())
         return self._first(cuts, [cut for cut in best if not by_flow or cut.sharp == best[0].sharp])
 
+    @cached_property
     def _cuts(self) -> Cuts | None:
         if not self.group.is_lone_column:
             return None

@@ -1,6 +1,7 @@
 """Where a column may cut its feed, judged by what a perfect column would make there."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -65,6 +66,7 @@ class Cuts:
         duties = [given[i] for j in (0, node.table.stages - 1) if (i := int(node.v[f"duty_{j}"])) in given]
         self.duties = duties if len(duties) == 2 else []
         self._boiled = bool(self.duties) or any(thermal & reads[slot] for slot in self.specs)
+        self._errors = cache(self._errors_at)
 
     def sharp(self) -> list[Cut]:
         """Return the cuts between two components, the best first.
@@ -121,7 +123,7 @@ class Cuts:
         pressure = float(self._z[self.node.v["pressure"][stage]])
         return flash.at_vapour_fraction(self.node.method, moles / moles.sum(), float(vapour), pressure)
 
-    def _errors(self, flow: float) -> np.ndarray:
+    def _errors_at(self, flow: float) -> np.ndarray:
         """Return each spec's error, and then that of the duties. They are NaN if a product cannot boil."""
         node, z, top, heat = self.node, self._z, self._top(flow), -self._heat
         for link in self._links:
